@@ -28,3 +28,5 @@ endif()
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(MODBUS REQUIRED IMPORTED_TARGET libmodbus)
+
+add_subdirectory(gateway)

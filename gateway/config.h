@@ -1,0 +1,165 @@
+/* What the core is told: resolved settings with every default filled in. The caller builds and
+ * checks them, and keeps them alive and unchanged while a gateway uses them. */
+#pragma once
+
+#include "gateway/base/time.h"
+#include "gateway/pdu/pdu.h"
+
+enum {
+    UNIT_COUNT = 256, /* unit IDs, and addresses on a bus */
+    BUSES_MAX = 128,
+    NAME_SIZE = 64, /* with the terminating zero */
+    LENGTH_RULES_MAX = 8,
+    NONE = -1, /* in place of a bus index or a unit ID */
+};
+
+struct unit_set {
+    uint8_t bits[UNIT_COUNT / 8];
+};
+
+enum framing_kind {
+    FRAMING_RTU,
+    FRAMING_ASCII,
+    FRAMING_MBAP,
+    FRAMING_ISO1745
+};
+
+/* What carries the bytes, at either end of the gateway. */
+struct wire_config {
+    enum framing_kind framing;
+    enum medium {
+        MEDIUM_SERIAL,
+        MEDIUM_STREAM,
+        MEDIUM_DATAGRAM
+    } medium;
+    /* The rest is for MEDIUM_SERIAL. */
+    unsigned baud;
+    unsigned character_bits; /* start, data, parity and stop bits together */
+    time_us turnaround_us;   /* what switching direction adds to each frame sent */
+    bool echo;
+};
+
+/* How long `characters` take on the wire, rounded up; 0 on a network. */
+time_us wire_time_us(const struct wire_config *wire, size_t characters);
+
+/* t3.5, rounded up; 0 on a network. */
+time_us wire_gap_us(const struct wire_config *wire);
+
+struct cache_range {
+    struct span span;
+    time_us age_us;
+    bool keep;
+};
+
+/* A reply to `function` has `base` PDU bytes, plus the value of byte `count_at` unless that is 0
+ * (byte 0 is the function code). */
+struct length_rule {
+    uint8_t function, base, count_at;
+};
+
+enum resync {
+    RESYNC_PROBE,
+    RESYNC_WAIT,
+    RESYNC_OFF
+};
+
+struct device_config {
+    char name[NAME_SIZE]; /* may be empty */
+    time_us timeout_us;
+    time_us gap_us;         /* the core never goes below t3.5, whatever this says */
+    time_us interval_us;    /* or 0 */
+    time_us max_silence_us; /* or 0 */
+    time_us late_window_us;
+    unsigned retries;
+    unsigned max_read; /* registers, 1-125; a read of bits may take 16 times as many */
+    bool share_reads;
+    enum resync resync;
+    enum probe_kind {
+        PROBE_AUTO,
+        PROBE_LOOPBACK,
+        PROBE_READ
+    } probe;
+    struct span probe_span; /* for PROBE_READ */
+
+    /* For devices that bend the protocol. Each weakens one check on replies. */
+    bool any_byte_count;      /* a read's reply may hold more or less data than was asked for */
+    bool any_acknowledgement; /* a write's reply need not repeat its address and value */
+    bool any_reply_address;   /* a reply may come from another address or unit ID */
+    bool any_transaction_id;  /* a Modbus TCP reply may carry a wrong transaction ID */
+    struct length_rule length_rules[LENGTH_RULES_MAX];
+    size_t length_rule_count;
+
+    const struct cache_range *cache; /* sorted by table, then address; none overlap */
+    size_t cache_count;
+};
+
+struct bus_config {
+    char name[NAME_SIZE];
+    const char *port; /* its path or HOST:PORT; with the framing, what identifies it on a reload */
+    struct wire_config wire;
+    time_us max_wait_us;
+    time_us connect_delay_us;
+    time_us pause_after_timeout_us;
+    time_us broadcast_pause_us;
+    bool broadcast; /* address 0 is a broadcast; it needs an entry in `devices` like any other */
+    /* By address; NULL where no unit ID or listener leads. Entries may share one configuration. */
+    const struct device_config *devices[UNIT_COUNT];
+};
+
+struct route {
+    int bus; /* an index into `buses`, or NONE */
+    uint8_t address;
+};
+
+struct listener_config {
+    char name[NAME_SIZE];
+    struct wire_config wire;
+    int bus;                   /* every unit ID goes straight to this bus; or NONE */
+    int default_unit;          /* what 0 and 255 mean; or NONE */
+    struct unit_set units;     /* IDs outside this set count as unmapped here */
+    bool silent_failure;       /* send nothing in place of the gateway's own 0x06, 0x0A and 0x0B */
+    bool broadcast_reply;      /* acknowledge a broadcast once it is sent */
+    time_us reply_deadline_us; /* for a serial master */
+};
+
+/* IPv4 addresses are held in their IPv6-mapped form, with 96 added to the prefix. */
+struct network {
+    uint8_t address[16];
+    unsigned prefix_bits;
+};
+
+enum priority {
+    PRIORITY_HIGH,
+    PRIORITY_NORMAL,
+    PRIORITY_LOW,
+    PRIORITY_COUNT
+};
+
+/* A master matches if it meets each of the three lists that is not empty. */
+struct client_rule {
+    char name[NAME_SIZE];
+    const struct network *from;
+    size_t from_count;
+    const char *const *roles;
+    size_t role_count;
+    const char *const *listeners; /* names */
+    size_t listener_count;
+
+    struct unit_set units; /* all 256 unless limited */
+    bool read_only;
+    const struct span *writable; /* if there are any, nothing else may be written */
+    size_t writable_count;
+    enum priority priority;
+};
+
+struct gateway_config {
+    const struct bus_config *buses;
+    size_t bus_count;
+    const struct listener_config *listeners;
+    size_t listener_count;
+    const struct client_rule *clients; /* in the order of matching */
+    size_t client_count;
+    struct route units[UNIT_COUNT];
+    int status_unit;     /* or NONE */
+    const char *version; /* what the status unit reports */
+};

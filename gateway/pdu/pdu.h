@@ -1,0 +1,138 @@
+/* The one place that knows each Modbus function's shape: how long its request and reply are,
+ * whether it only reads, and what it touches. Every function takes any bytes at all. */
+#pragma once
+
+#include "gateway/base/bytes.h"
+
+enum {
+    PDU_MAX = 253,
+    PDU_DATA_MAX = 250, /* bytes of data in the reply to a read */
+    READ_REGISTERS_MAX = 125,
+    READ_BITS_MAX = 2000,
+    EXCEPTION_FLAG = 0x80,
+};
+
+enum function {
+    FUNCTION_READ_COILS = 1,
+    FUNCTION_READ_DISCRETE = 2,
+    FUNCTION_READ_HOLDING = 3,
+    FUNCTION_READ_INPUT = 4,
+    FUNCTION_WRITE_COIL = 5,
+    FUNCTION_WRITE_REGISTER = 6,
+    FUNCTION_EXCEPTION_STATUS = 7,
+    FUNCTION_DIAGNOSTICS = 8,
+    FUNCTION_EVENT_COUNTER = 11,
+    FUNCTION_EVENT_LOG = 12,
+    FUNCTION_WRITE_COILS = 15,
+    FUNCTION_WRITE_REGISTERS = 16,
+    FUNCTION_SERVER_ID = 17,
+    FUNCTION_READ_FILE = 20,
+    FUNCTION_WRITE_FILE = 21,
+    FUNCTION_MASK_WRITE = 22,
+    FUNCTION_READ_WRITE = 23,
+    FUNCTION_READ_FIFO = 24,
+    FUNCTION_ENCAPSULATED = 43,
+};
+
+enum {
+    DIAGNOSTIC_LOOPBACK = 0,
+    MEI_IDENTIFICATION = 14
+};
+
+enum exception {
+    EXCEPTION_NONE = 0,
+    EXCEPTION_ILLEGAL_FUNCTION = 0x01,
+    EXCEPTION_ILLEGAL_ADDRESS = 0x02,
+    EXCEPTION_ILLEGAL_VALUE = 0x03,
+    EXCEPTION_BUSY = 0x06,
+    EXCEPTION_NO_PATH = 0x0A,
+    EXCEPTION_NO_REPLY = 0x0B,
+};
+
+/* In the order of the functions that read them. */
+enum table {
+    TABLE_COIL,
+    TABLE_DISCRETE,
+    TABLE_HOLDING,
+    TABLE_INPUT,
+    TABLE_COUNT
+};
+
+struct pdu {
+    uint8_t length;
+    uint8_t bytes[PDU_MAX];
+};
+
+/* Consecutive addresses in one table. first + count <= 65536. */
+struct span {
+    enum table table;
+    unsigned first, count;
+};
+
+/* What the length functions return when they cannot give a length. */
+enum {
+    LENGTH_NEEDS_MORE = 0,
+    LENGTH_UNKNOWN = -1,
+    LENGTH_INVALID = -2
+};
+
+/* The whole length of the PDU whose first `have` bytes are given. It may exceed PDU_MAX. */
+int pdu_request_length(const uint8_t *bytes, size_t have);
+int pdu_reply_length(const uint8_t *bytes, size_t have);
+
+/* True for a well-formed request that is known to change nothing. All else counts as a write. */
+bool pdu_is_read(const struct pdu *request);
+
+/* What a well-formed request of functions 1-4 reads. */
+bool pdu_read_span(const struct pdu *request, struct span *span);
+
+/* What a well-formed request of functions 5, 6, 15, 16, 22 or 23 writes. */
+bool pdu_write_span(const struct pdu *request, struct span *span);
+
+/* True if `reply` holds exactly the data that a read of `span` should bring. */
+bool pdu_holds(const struct pdu *reply, struct span span);
+
+bool pdu_is_exception(const struct pdu *reply);
+bool pdu_equal(const struct pdu *a, const struct pdu *b);
+uint64_t pdu_hash(const uint8_t *bytes, size_t length);
+
+void pdu_set(struct pdu *pdu, const uint8_t *bytes, size_t length);
+void pdu_make_read(struct pdu *request, struct span span);
+void pdu_make_write_register(struct pdu *request, unsigned address, unsigned value);
+void pdu_make_loopback(struct pdu *request, unsigned data);
+void pdu_make_exception(struct pdu *reply, uint8_t function, uint8_t code);
+
+/* The reply by which a device confirms `write`. */
+void pdu_make_acknowledgement(struct pdu *reply, const struct pdu *write);
+
+/* Starts the reply to a read of `span`, with all its data zero. */
+void pdu_make_data(struct pdu *reply, struct span span);
+
+/* Copies what two spans have in common from the data of one to the zeroed data of the other. */
+void span_copy(struct span to, uint8_t *to_data, struct span from, const uint8_t *from_data);
+
+static inline bool table_holds_bits(enum table table)
+{
+    return table <= TABLE_DISCRETE;
+}
+
+static inline unsigned span_end(struct span span)
+{
+    return span.first + span.count;
+}
+
+static inline unsigned span_bytes(struct span span)
+{
+    return table_holds_bits(span.table) ? (span.count + 7) / 8 : span.count * 2;
+}
+
+static inline bool span_contains(struct span outer, struct span inner)
+{
+    return outer.table == inner.table && outer.first <= inner.first &&
+           span_end(inner) <= span_end(outer);
+}
+
+static inline bool span_overlaps(struct span a, struct span b)
+{
+    return a.table == b.table && a.first < span_end(b) && b.first < span_end(a);
+}

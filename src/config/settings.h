@@ -1,0 +1,94 @@
+/* A whole configuration, checked and resolved: what the core is told, and what the ports need
+ * besides. Loading opens no port and resolves no name. A `struct settings` never changes. */
+#pragma once
+
+#include "gateway/config.h"
+#include "src/log.h"
+
+#include <stdio.h>
+
+enum {
+    LISTENERS_MAX = 128
+};
+
+struct serial_settings {
+    const char *device;
+    unsigned baud;
+    unsigned data_bits, stop_bits;
+    char parity; /* N, E, O, M (mark) or S (space) */
+    bool low_latency;
+    enum direction {
+        DIRECTION_AUTO,
+        DIRECTION_KERNEL,
+        DIRECTION_RTS,
+        DIRECTION_GPIO,
+    } direction;
+    bool active_low; /* the direction signal is low (RTS cleared) while sending */
+    time_us delay_before_us, delay_after_us;
+    const char *gpio_path; /* a GPIO chip, or a file that takes "0" and "1" if gpio_line is NONE */
+    int gpio_line;
+};
+
+struct endpoint {
+    const char *host; /* without brackets; for `bind`, a numeric address or "localhost" */
+    unsigned port;    /* for `bind`, 0 lets the system choose */
+};
+
+/* Paths, or NULL. `ca` is a listener's `client_ca` or a bus's `server_ca`. */
+struct tls_settings {
+    const char *certificate, *key, *ca;
+    const char *server_name; /* what a device's certificate must name; NULL for its host */
+};
+
+enum transport {
+    TRANSPORT_SERIAL,
+    TRANSPORT_TCP,
+    TRANSPORT_TLS,
+    TRANSPORT_UDP
+};
+
+struct port_settings {
+    enum transport transport;
+    const char *protocol; /* as the file spells it, in lower case */
+    struct serial_settings serial;
+    struct endpoint endpoint;
+    struct tls_settings tls;
+};
+
+struct listener_settings {
+    struct port_settings port;
+    unsigned max_clients;
+    time_us idle_timeout_us; /* or 0 */
+};
+
+struct http_settings {
+    bool enabled;
+    struct endpoint bind;
+    const char *token_file; /* or NULL */
+    const char *const *hosts;
+    size_t host_count;
+};
+
+struct profile;
+
+struct unit_settings {
+    const char *name;              /* or NULL */
+    const struct profile *profile; /* or NULL */
+};
+
+struct settings {
+    struct gateway_config gateway;
+    const struct port_settings *buses;         /* parallel to gateway.buses */
+    const struct listener_settings *listeners; /* parallel to gateway.listeners */
+    struct unit_settings units[UNIT_COUNT];
+    struct http_settings http;
+    enum log_level log_level;
+    const char *control; /* or NULL */
+};
+
+/* Each returns NULL if there is any error, after writing them all to `errors`, a line each, as
+ * "FILE:LINE: cause". Warnings go there too, as "FILE:LINE: warning: cause". */
+struct settings *settings_load(const char *path, FILE *errors);
+struct settings *settings_parse(const char *name, const void *text, size_t length, FILE *errors);
+
+void settings_free(struct settings *settings);
