@@ -17,7 +17,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 add_compile_options(-Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla)
-add_compile_definitions(_GNU_SOURCE)
+add_compile_definitions(_GNU_SOURCE MBGATE_VERSION="${PROJECT_VERSION}"
+                        MBGATE_TLS=$<BOOL:${MBGATE_TLS}> MBGATE_HTTP=$<BOOL:${MBGATE_HTTP}>)
 if(MBGATE_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -30,3 +31,4 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(MODBUS REQUIRED IMPORTED_TARGET libmodbus)
 
 add_subdirectory(gateway)
+add_subdirectory(src/config)

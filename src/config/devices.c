@@ -1,0 +1,170 @@
+/* A device's settings come in layers: the defaults, its bus, its profile, and the [unit] sections
+ * of all the unit IDs that lead to it. */
+#include "src/config/cache_ranges.h"
+#include "src/config/device_options.h"
+#include "src/config/draft.h"
+
+#include <string.h>
+
+#define LATE_WINDOW_US (10 * SECONDS)
+#define LATE_WINDOW_WHEN_WAITING_US (1 * SECONDS)
+
+/* The [unit] sections of one device. */
+struct aliases {
+    const struct unit_draft *at[UNIT_COUNT];
+    size_t count;
+};
+
+static bool same_route(struct route a, struct route b)
+{
+    return a.bus == b.bus && a.address == b.address;
+}
+
+static void apply_section(const struct section *section, struct device_config *device)
+{
+    for (size_t i = 0; i < section->entry_count; i++)
+        options_apply(device_options, &section->entries[i], device);
+}
+
+static void warn_of_short_gap(const struct section *section, time_us gap_us,
+                              const struct bus_draft *bus)
+{
+    const struct entry *entry = section_find(section, "gap");
+    time_us least_us = bus->port.traits ? wire_gap_us(&bus->config.wire) : 0;
+    if (entry && entry->valid && !keyword_is(entry->value, "t3.5") && gap_us < least_us)
+        section_warn(section, "gap", "raised to t3.5, which is %s on this bus",
+                     phrase_duration(least_us).text);
+}
+
+static void fill_in(const struct bus_draft *bus, struct device_config *device)
+{
+    if (bus->port.traits)
+        device->gap_us = time_max(device->gap_us, wire_gap_us(&bus->config.wire));
+    if (!device->late_window_us)
+        device->late_window_us =
+            device->resync == RESYNC_WAIT ? LATE_WINDOW_WHEN_WAITING_US : LATE_WINDOW_US;
+}
+
+static void report_conflict(const struct aliases *aliases, const struct entry *entry)
+{
+    for (size_t i = aliases->count; i-- > 0;) {
+        const struct section *other = aliases->at[i]->section;
+        if (section_find(other, entry->key)) {
+            entry_error(entry, "[unit %s] on line %u sets this otherwise for the same device",
+                        other->name, other->line);
+            return;
+        }
+    }
+}
+
+/* Once all are applied, an entry that would still change something was overridden by another. */
+static void find_conflicts(const struct aliases *aliases, const struct device_config *device)
+{
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct section *section = aliases->at[i]->section;
+        for (size_t j = 0; j < section->entry_count; j++) {
+            union {
+                struct device_config device;
+                unsigned char bytes[sizeof *device];
+            } before, after;
+            memcpy(before.bytes, device, sizeof *device);
+            memcpy(after.bytes, device, sizeof *device);
+            options_apply(device_options, &section->entries[j], &after.device);
+            if (memcmp(before.bytes, after.bytes, sizeof *device) != 0)
+                report_conflict(aliases, &section->entries[j]);
+        }
+    }
+}
+
+static void add_range(struct arena *arena, struct array *ranges, struct cache_range like,
+                      struct span span)
+{
+    like.span = span;
+    *(struct cache_range *)array_add(arena, ranges, sizeof like) = like;
+}
+
+static void add_cache_line(struct arena *arena, struct array *ranges, const struct cache_line *line)
+{
+    if (!line->read_only) {
+        add_range(arena, ranges, line->range, line->range.span);
+        return;
+    }
+    add_range(arena, ranges, line->range, (struct span){TABLE_DISCRETE, 0, UINT16_MAX + 1});
+    add_range(arena, ranges, line->range, (struct span){TABLE_INPUT, 0, UINT16_MAX + 1});
+}
+
+static void resolve_cache(struct arena *arena, const struct aliases *aliases,
+                          struct device_config *device)
+{
+    struct array ranges = {0};
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct unit_draft *unit = aliases->at[i];
+        for (size_t j = 0; j < unit->cache.count; j++) {
+            add_cache_line(arena, &ranges, (const struct cache_line *)unit->cache.items + j);
+            if (ranges.count > CACHE_LINES_MAX) {
+                section_error(unit->section, NULL, "a device can have at most %d cache ranges",
+                              CACHE_LINES_MAX);
+                return;
+            }
+        }
+    }
+    struct array flat = cache_ranges_flatten(arena, ranges.items, ranges.count);
+    device->cache = flat.items;
+    device->cache_count = flat.count;
+}
+
+static const struct device_config *make_device(struct draft *draft, struct route route)
+{
+    const struct bus_draft *bus = draft->buses[route.bus];
+    struct aliases aliases = {.count = 0};
+    for (unsigned id = 0; id < UNIT_COUNT; id++)
+        if (draft->units[id] && same_route(draft->settings.gateway.units[id], route))
+            aliases.at[aliases.count++] = draft->units[id];
+    if (aliases.count == 0)
+        return &bus->device;
+
+    struct device_config *device = arena_alloc(&draft->arena, 1, sizeof *device);
+    options_reset(device_options, &draft->source, device);
+    apply_section(bus->section, device);
+    size_t errors_before = draft->source.error_count;
+    for (size_t i = 0; i < aliases.count; i++) {
+        const struct unit_draft *unit = aliases.at[i];
+        apply_section(unit->section, device);
+        warn_of_short_gap(unit->section, unit->device.gap_us, bus);
+        if (unit->name && !*device->name)
+            snprintf(device->name, sizeof device->name, "%s", unit->name);
+    }
+    if (draft->source.error_count == errors_before)
+        find_conflicts(&aliases, device);
+    fill_in(bus, device);
+    resolve_cache(&draft->arena, &aliases, device);
+    return device;
+}
+
+void devices_resolve(struct draft *draft)
+{
+    for (size_t i = 0; i < draft->bus_count; i++) {
+        struct bus_draft *bus = draft->buses[i];
+        warn_of_short_gap(bus->section, bus->device.gap_us, bus);
+        fill_in(bus, &bus->device);
+    }
+    for (unsigned id = 0; id < UNIT_COUNT; id++) {
+        struct route route = draft->settings.gateway.units[id];
+        if (route.bus == NONE)
+            continue;
+        const struct device_config **devices = draft->buses[route.bus]->config.devices;
+        if (!devices[route.address])
+            devices[route.address] = make_device(draft, route);
+        if (draft->units[id])
+            draft->settings.units[id].name = draft->units[id]->name;
+    }
+    for (size_t i = 0; i < draft->listener_count; i++) {
+        if (draft->listeners[i]->config.bus == NONE)
+            continue;
+        struct bus_draft *bus = draft->buses[draft->listeners[i]->config.bus];
+        struct range valid = bus_addresses(bus);
+        for (unsigned address = valid.first; address <= valid.last; address++)
+            if (!bus->config.devices[address])
+                bus->config.devices[address] = &bus->device;
+    }
+}

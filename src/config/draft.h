@@ -1,0 +1,127 @@
+/* The inside of the configuration reader. Each section is read into a draft by its option table
+ * (options.c). The drafts are then checked against each other and resolved into the settings. */
+#pragma once
+
+#include "src/config/ini/option.h"
+#include "src/config/settings.h"
+
+enum {
+    CLIENTS_MAX = 1024,
+    CACHE_LINES_MAX = 4096 /* for one device */
+};
+
+/* What a port is, which decides the keys that apply to it. */
+enum trait {
+    TRAIT_SERIAL = 1,
+    TRAIT_NETWORK = 2,
+    TRAIT_TLS = 4,
+    TRAIT_SWITCHED = 8, /* its direction is not automatic */
+    TRAIT_GPIO = 16,
+};
+
+enum protocol {
+    PROTOCOL_TCP,
+    PROTOCOL_UDP,
+    PROTOCOL_RTU_OVER_TCP,
+    PROTOCOL_TLS,
+    PROTOCOL_RTU,
+    PROTOCOL_ASCII,
+    PROTOCOL_ISO1745
+};
+
+/* Each draft starts with its section, whose header names it. */
+struct gateway_draft {
+    const struct section *section;
+    enum log_level log_level;
+    const char *control;
+    int status_unit;
+};
+
+struct port_draft {
+    struct port_settings settings;
+    enum protocol protocol;
+    bool echo;
+    unsigned traits; /* 0 if the section does not make clear what the port is */
+};
+
+struct listener_draft {
+    const struct section *section;
+    struct port_draft port;
+    struct listener_config config;
+    struct listener_settings settings;
+    const char *bus;
+    struct array units; /* of struct unit_range */
+};
+
+struct bus_draft {
+    const struct section *section;
+    struct port_draft port;
+    struct bus_config config;
+    struct device_config device; /* for those that have no [unit] section */
+    struct array units;          /* of struct unit_range */
+};
+
+struct unit_draft {
+    const struct section *section;
+    const char *bus, *name, *profile;
+    unsigned slave;
+    struct device_config device; /* only to check the values: they are applied later, in layers */
+    struct array cache;          /* of struct cache_line */
+};
+
+struct client_draft {
+    const struct section *section;
+    struct client_rule rule;
+    struct array from, roles, listeners, units, writable;
+};
+
+struct http_draft {
+    const struct section *section;
+    struct http_settings settings;
+    struct array hosts;
+};
+
+/* Unit IDs, and the address that the first of them leads to. */
+struct unit_range {
+    struct range ids;
+    unsigned address;
+    const struct entry *entry;
+};
+
+struct cache_line {
+    struct cache_range range;
+    bool read_only; /* in place of range.span */
+};
+
+struct draft {
+    struct settings settings; /* first, so that each leads to the other */
+    struct arena arena;
+    struct source source;
+    struct gateway_draft gateway;
+    struct http_draft http;
+    struct listener_draft *listeners[LISTENERS_MAX];
+    struct bus_draft *buses[BUSES_MAX];
+    struct client_draft *clients[CLIENTS_MAX];
+    struct unit_draft *units[UNIT_COUNT]; /* by ID, or NULL */
+    size_t listener_count, bus_count, client_count;
+};
+
+/* options.c */
+extern const struct option_row gateway_options[], listener_options[], bus_options[], unit_options[],
+    client_options[], http_options[];
+extern const char *const protocol_names[];
+
+/* sections.c */
+void sections_read(struct draft *draft, const struct document *document);
+
+/* port.c: fills in what follows from each port's protocol, and finds ports that collide. */
+void ports_resolve(struct draft *draft);
+
+/* routes.c: decides where each unit ID and each listener leads. */
+void routes_resolve(struct draft *draft);
+
+/* The addresses that a device on this bus can have, the broadcast address among them. */
+struct range bus_addresses(const struct bus_draft *bus);
+
+/* devices.c: settles the settings of each device that a route or a listener leads to. */
+void devices_resolve(struct draft *draft);

@@ -1,0 +1,140 @@
+/* Every key of the configuration: its type, field, default and limits. */
+#include "src/config/device_options.h"
+#include "src/config/draft.h"
+#include "src/config/types.h"
+
+enum {
+    NAME_MAX_BYTES = NAME_SIZE - 1,
+    SOCKET_PATH_MAX = 107
+};
+
+const char *const protocol_names[] = {"tcp", "udp",   "rtu-over-tcp", "tls",
+                                      "rtu", "ascii", "iso1745",      NULL};
+
+#define IN(field) .offset = offsetof(struct gateway_draft, field)
+const struct option_row gateway_options[] = {
+    {"log_level", &option_keyword, IN(log_level), "info",
+     KEYWORDS("error", "warning", "info", "debug")},
+    {"control", &option_path, IN(control), .max = SOCKET_PATH_MAX},
+    {"status_unit", &option_unit, IN(status_unit), "none"},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct port_draft, field)
+static const struct option_row port_options[] = {
+    {"protocol", &option_keyword, IN(protocol), .keywords = protocol_names},
+    {"device", &option_path, IN(settings.serial.device), .needs = TRAIT_SERIAL},
+    {"baud", &option_number, IN(settings.serial.baud), "19200", 50, 16000000,
+     .needs = TRAIT_SERIAL},
+    {"format", &option_format, IN(settings.serial), "8E1", .needs = TRAIT_SERIAL},
+    {"echo", &option_flag, IN(echo), "no", .needs = TRAIT_SERIAL},
+    {"low_latency", &option_flag, IN(settings.serial.low_latency), "yes", .needs = TRAIT_SERIAL},
+    {"direction", &option_keyword, IN(settings.serial.direction), "auto",
+     KEYWORDS("auto", "kernel", "rts", "gpio"), .needs = TRAIT_SERIAL},
+    {"direction_polarity", &option_choice, IN(settings.serial.active_low), "high",
+     KEYWORDS("high", "low"), .needs = TRAIT_SWITCHED},
+    {"delay_before", &option_duration, IN(settings.serial.delay_before_us), "0", 0, SECONDS,
+     .needs = TRAIT_SWITCHED},
+    {"delay_after", &option_duration, IN(settings.serial.delay_after_us), "0", 0, SECONDS,
+     .needs = TRAIT_SWITCHED},
+    {"gpio", &option_gpio, IN(settings.serial), .needs = TRAIT_GPIO},
+    {"certificate", &option_path, IN(settings.tls.certificate), .needs = TRAIT_TLS},
+    {"key", &option_path, IN(settings.tls.key), .needs = TRAIT_TLS},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct device_config, field)
+const struct option_row device_options[] = {
+    {"timeout", &option_duration, IN(timeout_us), "500ms", MILLISECONDS, 10 * MINUTES},
+    {"retries", &option_number, IN(retries), "1", 0, 15},
+    {"gap", &option_duration, IN(gap_us), NULL, 0, MINUTES, .zero = "t3.5"},
+    {"interval", &option_duration, IN(interval_us), "off", 0, HOURS, .zero = "off"},
+    {"max_read", &option_number, IN(max_read), "125", 1, READ_REGISTERS_MAX},
+    {"max_silence", &option_duration, IN(max_silence_us), "off", 0, 24 * HOURS, .zero = "off"},
+    {"share_reads", &option_flag, IN(share_reads), "yes"},
+    {"resync", &option_keyword, IN(resync), "probe", KEYWORDS("probe", "wait", "off")},
+    {"probe", &option_probe, .initial = "auto"},
+    {"late_window", &option_duration, IN(late_window_us), NULL, MILLISECONDS, HOURS},
+    {"any_byte_count", &option_flag, IN(any_byte_count), "no"},
+    {"any_acknowledgement", &option_flag, IN(any_acknowledgement), "no"},
+    {"any_reply_address", &option_flag, IN(any_reply_address), "no"},
+    {"any_transaction_id", &option_flag, IN(any_transaction_id), "no"},
+    {"reply_length", &option_reply_length, .offset = 0},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct listener_draft, field)
+const struct option_row listener_options[] = {
+    {"bind", &option_bind, IN(port.settings.endpoint), .needs = TRAIT_NETWORK},
+    {IN(port), .group = port_options},
+    {"client_ca", &option_path, IN(port.settings.tls.ca), .needs = TRAIT_TLS},
+    {"max_clients", &option_number, IN(settings.max_clients), "256", 1, 65535,
+     .needs = TRAIT_NETWORK},
+    {"idle_timeout", &option_duration, IN(settings.idle_timeout_us), "off", 0, 1000 * HOURS,
+     .zero = "off", .needs = TRAIT_NETWORK},
+    {"reply_deadline", &option_duration, IN(config.reply_deadline_us), "1s", MILLISECONDS,
+     10 * MINUTES, .needs = TRAIT_SERIAL},
+    {"bus", &option_text, IN(bus), .max = NAME_MAX_BYTES},
+    {"units", &option_units, IN(units)},
+    {"default_unit", &option_unit, IN(config.default_unit), "none"},
+    {"on_failure", &option_choice, IN(config.silent_failure), "exception",
+     KEYWORDS("exception", "silence")},
+    {"broadcast_reply", &option_flag, IN(config.broadcast_reply), "no"},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct bus_draft, field)
+const struct option_row bus_options[] = {
+    {"connect", &option_connect, IN(port.settings.endpoint), .needs = TRAIT_NETWORK},
+    {IN(port), .group = port_options},
+    {"server_ca", &option_path, IN(port.settings.tls.ca), .needs = TRAIT_TLS},
+    {"server_name", &option_text, IN(port.settings.tls.server_name), .max = 253,
+     .needs = TRAIT_TLS},
+    {"units", &option_unit_map, IN(units)},
+    {"max_wait", &option_duration, IN(config.max_wait_us), "2s", MILLISECONDS, HOURS},
+    {"connect_delay", &option_duration, IN(config.connect_delay_us), "0", 0, 10 * MINUTES},
+    {"pause_after_timeout", &option_duration, IN(config.pause_after_timeout_us), "0", 0, MINUTES},
+    {"broadcast", &option_flag, IN(config.broadcast), "no"},
+    {"broadcast_pause", &option_duration, IN(config.broadcast_pause_us), "150ms", 0, MINUTES},
+    {IN(device), .group = device_options},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct unit_draft, field)
+const struct option_row unit_options[] = {
+    {"bus", &option_text, IN(bus), .max = NAME_MAX_BYTES},
+    {"slave", &option_number, IN(slave), NULL, 0, UNIT_COUNT - 1},
+    {"name", &option_text, IN(name), .max = NAME_MAX_BYTES},
+    {"profile", &option_text, IN(profile), .max = 4095},
+    {"cache", &option_cache, IN(cache), NULL, MILLISECONDS, 1000 * HOURS},
+    {IN(device), .group = device_options},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct client_draft, field)
+const struct option_row client_options[] = {
+    {"from", &option_networks, IN(from)},
+    {"role", &option_names, IN(roles)},
+    {"listen", &option_names, IN(listeners)},
+    {"units", &option_units, IN(units)},
+    {"access", &option_choice, IN(rule.read_only), "read-write",
+     KEYWORDS("read-write", "read-only")},
+    {"writable", &option_writable, IN(writable)},
+    {"priority", &option_keyword, IN(rule.priority), "normal", KEYWORDS("high", "normal", "low")},
+    {0},
+};
+#undef IN
+
+#define IN(field) .offset = offsetof(struct http_draft, field)
+const struct option_row http_options[] = {
+    {"bind", &option_bind, IN(settings.bind)},
+    {"token_file", &option_path, IN(settings.token_file)},
+    {"hosts", &option_hosts, IN(hosts)},
+    {0},
+};

@@ -1,0 +1,159 @@
+#include "src/config/print.h"
+
+#include "src/config/device_options.h"
+#include "src/config/draft.h"
+
+enum {
+    RTU_FRAME_MAX = 256,
+    ASCII_FRAME_MAX = 513,
+    ISO1745_FRAME_MAX = 15
+};
+
+static void print_sections(const struct draft *draft, FILE *out)
+{
+    fputs("[gateway]\n", out);
+    options_print(gateway_options, &draft->gateway, 0, out);
+    for (size_t i = 0; i < draft->listener_count; i++) {
+        const struct listener_draft *listener = draft->listeners[i];
+        fprintf(out, "\n[listen %s]\n", listener->section->name);
+        options_print(listener_options, listener, listener->port.traits, out);
+    }
+    for (size_t i = 0; i < draft->bus_count; i++) {
+        const struct bus_draft *bus = draft->buses[i];
+        fprintf(out, "\n[bus %s]\n", bus->section->name);
+        options_print(bus_options, bus, bus->port.traits, out);
+    }
+    for (size_t i = 0; i < draft->client_count; i++) {
+        fprintf(out, "\n[client %s]\n", draft->clients[i]->section->name);
+        options_print(client_options, draft->clients[i], 0, out);
+    }
+    if (draft->http.section) {
+        fputs("\n[http]\n", out);
+        options_print(http_options, &draft->http, 0, out);
+    }
+}
+
+static void print_unit(const struct settings *settings, unsigned id, FILE *out)
+{
+    struct route route = settings->gateway.units[id];
+    const struct bus_config *bus = &settings->gateway.buses[route.bus];
+    const struct device_config *device = bus->devices[route.address];
+    fprintf(out, "\n[unit %u]\nbus = %s\nslave = %u\n", id, bus->name, route.address);
+    if (settings->units[id].name)
+        fprintf(out, "name = %s\n", settings->units[id].name);
+    options_print(device_options, device, 0, out);
+    for (size_t i = 0; i < device->cache_count; i++) {
+        const struct cache_range *range = &device->cache[i];
+        fprintf(out, "cache = %s %s%s\n", phrase_span(range->span).text,
+                phrase_duration(range->age_us).text, range->keep ? " keep" : "");
+    }
+}
+
+static bool is_broadcast(const struct gateway_config *gateway, struct route route)
+{
+    return route.address == 0 && gateway->buses[route.bus].broadcast;
+}
+
+/* The last of the unit IDs from `first` on that lead to consecutive addresses of one bus. */
+static unsigned end_of_run(const struct gateway_config *gateway, unsigned first)
+{
+    const struct route *routes = gateway->units;
+    unsigned last = first;
+    while (last + 1 < UNIT_COUNT && !is_broadcast(gateway, routes[first]) &&
+           routes[last + 1].bus == routes[first].bus &&
+           routes[last + 1].address == routes[last].address + 1)
+        last++;
+    return last;
+}
+
+static void print_unit_map(const struct gateway_config *gateway, FILE *out)
+{
+    fputs("\nUnit map\n", out);
+    for (unsigned id = 0; id < UNIT_COUNT; id++) {
+        struct route route = gateway->units[id];
+        if ((int)id == gateway->status_unit)
+            fprintf(out, "  unit %-7u -> the gateway's own status\n", id);
+        if (route.bus == NONE)
+            continue;
+        unsigned last = end_of_run(gateway, id);
+        fprintf(out, "  unit %-7s -> bus %s, address %s%s\n", phrase_range(id, last).text,
+                gateway->buses[route.bus].name,
+                phrase_range(route.address, gateway->units[last].address).text,
+                is_broadcast(gateway, route) ? " (broadcast)" : "");
+        id = last;
+    }
+    for (size_t i = 0; i < gateway->listener_count; i++) {
+        const struct listener_config *listener = &gateway->listeners[i];
+        if (listener->bus != NONE)
+            fprintf(out, "  on listener %s, each unit ID -> that address on bus %s\n",
+                    listener->name, gateway->buses[listener->bus].name);
+    }
+}
+
+static time_us longest_frame_us(const struct wire_config *wire)
+{
+    return wire_time_us(wire, wire->framing == FRAMING_ASCII     ? ASCII_FRAME_MAX
+                              : wire->framing == FRAMING_ISO1745 ? ISO1745_FRAME_MAX
+                                                                 : RTU_FRAME_MAX);
+}
+
+/* What one try takes besides its timeout. */
+static time_us overhead_us(const struct bus_config *bus, const struct device_config *device)
+{
+    return time_max(device->gap_us, device->interval_us) + bus->wire.turnaround_us +
+           longest_frame_us(&bus->wire) + bus->pause_after_timeout_us;
+}
+
+static time_us all_tries_us(const struct bus_config *bus, const struct device_config *device)
+{
+    return (1 + device->retries) * (device->timeout_us + overhead_us(bus, device));
+}
+
+static struct phrase rounded_up(time_us duration_us)
+{
+    return phrase_duration((duration_us + MILLISECONDS - 1) / MILLISECONDS * MILLISECONDS);
+}
+
+static void print_wait(const struct bus_config *bus, const struct device_config *slowest, FILE *out)
+{
+    bool found = false;
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        const struct device_config *device = bus->devices[address];
+        if (device && (!found || all_tries_us(bus, device) > all_tries_us(bus, slowest))) {
+            slowest = device;
+            found = true;
+        }
+    }
+    time_us reply_us = longest_frame_us(&bus->wire);
+    fprintf(out, "  bus %s: %s = max_wait %s + %u x (timeout %s + %s of sending and pauses)",
+            bus->name, rounded_up(bus->max_wait_us + all_tries_us(bus, slowest) + reply_us).text,
+            phrase_duration(bus->max_wait_us).text, 1 + slowest->retries,
+            phrase_duration(slowest->timeout_us).text, rounded_up(overhead_us(bus, slowest)).text);
+    if (reply_us)
+        fprintf(out, " + reply %s", rounded_up(reply_us).text);
+    fputc('\n', out);
+}
+
+static void print_waits(const struct draft *draft, FILE *out)
+{
+    if (draft->bus_count == 0)
+        return;
+    fputs("\nLongest wait for an answer, with the slowest device and the longest frames\n", out);
+    for (size_t i = 0; i < draft->bus_count; i++)
+        print_wait(&draft->settings.gateway.buses[i], &draft->buses[i]->device, out);
+    fputs("  A probe that times out uses up a try. A split read (max_read, iso1745) takes its\n"
+          "  tries for each part. On a busy line, each further frame of a request (a retry, a\n"
+          "  probe, a part) may wait up to max_wait for its turn.\n",
+          out);
+}
+
+void settings_print(const struct settings *settings, FILE *out)
+{
+    const struct draft *draft = (const struct draft *)settings;
+    print_sections(draft, out);
+    for (unsigned id = 0; id < UNIT_COUNT; id++)
+        if (draft->units[id])
+            print_unit(settings, id, out);
+    print_unit_map(&settings->gateway, out);
+    print_waits(draft, out);
+}

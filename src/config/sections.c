@@ -1,0 +1,99 @@
+/* Reads each section of a document into its draft. */
+#include "src/config/draft.h"
+
+#include <string.h>
+
+enum kind {
+    KIND_GATEWAY,
+    KIND_LISTEN,
+    KIND_BUS,
+    KIND_UNIT,
+    KIND_CLIENT,
+    KIND_HTTP
+};
+
+static const char *const kinds[] = {"gateway", "listen", "bus", "unit", "client", "http"};
+
+static bool is_first(const struct section *section, const struct section *earlier)
+{
+    return !earlier ||
+           section_error(section, NULL, "this section already stands on line %u", earlier->line);
+}
+
+static bool admit_single(const struct section *section, const struct section *earlier)
+{
+    if (*section->name)
+        return section_error(section, NULL, "[%s] takes no name", section->kind);
+    return is_first(section, earlier);
+}
+
+/* `count` of its kind have been admitted so far. */
+static bool admit_named(const struct document *document, const struct section *section,
+                        size_t count, size_t max)
+{
+    if (!*section->name)
+        return section_error(section, NULL, "needs a name, such as [%s main]", section->kind);
+    if (strlen(section->name) >= NAME_SIZE)
+        return section_error(section, NULL, "a name has at most %d bytes", NAME_SIZE - 1);
+    if (count == max)
+        return section_error(section, NULL, "there can be at most %zu of these sections", max);
+    for (const struct section *other = document->sections; other < section; other++)
+        if (strcmp(other->kind, section->kind) == 0 && strcasecmp(other->name, section->name) == 0)
+            return is_first(section, other);
+    return true;
+}
+
+static bool admit_unit(const struct draft *draft, const struct section *section, unsigned *id)
+{
+    /* A scratch source, since a header calls for other words than a value does. */
+    struct source scratch = {.arena = section->source->arena};
+    struct entry header = {&scratch, 0, "", section->name, false};
+    if (!scan_number(&header, section->name, 0, UNIT_COUNT - 1, id))
+        return section_error(section, NULL, "needs one unit ID from 0 to 255, such as [unit 1]");
+    return is_first(section, draft->units[*id] ? draft->units[*id]->section : NULL);
+}
+
+/* A section that is not admitted is still read, so that all of its errors are reported. */
+static void read_section(struct draft *draft, const struct document *document,
+                         const struct section *section)
+{
+    union {
+        const struct section *section;
+        struct gateway_draft gateway;
+        struct listener_draft listener;
+        struct bus_draft bus;
+        struct unit_draft unit;
+        struct client_draft client;
+        struct http_draft http;
+    } read;
+    static const struct option_row *const tables[] = {
+        gateway_options, listener_options, bus_options, unit_options, client_options, http_options};
+    int kind = section_kind(section, kinds, COUNT_OF(kinds));
+    if (kind < 0)
+        return;
+    memset(&read, 0, sizeof read);
+    read.section = section;
+    options_read(tables[kind], section, &read);
+
+    struct arena *arena = &draft->arena;
+    unsigned id = 0;
+    if (kind == KIND_GATEWAY && admit_single(section, draft->gateway.section))
+        draft->gateway = read.gateway;
+    if (kind == KIND_HTTP && admit_single(section, draft->http.section))
+        draft->http = read.http;
+    if (kind == KIND_UNIT && admit_unit(draft, section, &id))
+        draft->units[id] = arena_copy(arena, &read, sizeof read.unit);
+    if (kind == KIND_LISTEN && admit_named(document, section, draft->listener_count, LISTENERS_MAX))
+        draft->listeners[draft->listener_count++] = arena_copy(arena, &read, sizeof read.listener);
+    if (kind == KIND_BUS && admit_named(document, section, draft->bus_count, BUSES_MAX))
+        draft->buses[draft->bus_count++] = arena_copy(arena, &read, sizeof read.bus);
+    if (kind == KIND_CLIENT && admit_named(document, section, draft->client_count, CLIENTS_MAX))
+        draft->clients[draft->client_count++] = arena_copy(arena, &read, sizeof read.client);
+}
+
+void sections_read(struct draft *draft, const struct document *document)
+{
+    options_reset(gateway_options, &draft->source, &draft->gateway);
+    for (size_t i = 0; i < document->section_count; i++)
+        read_section(draft, document, &document->sections[i]);
+}
