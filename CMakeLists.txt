@@ -32,3 +32,4 @@ pkg_check_modules(MODBUS REQUIRED IMPORTED_TARGET libmodbus)
 
 add_subdirectory(gateway)
 add_subdirectory(src/config)
+add_subdirectory(tools/mbsim)
