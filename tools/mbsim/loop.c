@@ -58,12 +58,14 @@ void loop_wait(int64_t deadline_us)
     struct epoll_event events[EVENTS_PER_WAKE];
     arm_timer(deadline_us);
     int count = epoll_wait(epoll_fd, events, EVENTS_PER_WAKE, -1);
-    for (int i = 0; i < count; i++) {
-        struct watch *watch = events[i].data.ptr;
-        if (!watch)
-            armed_us = NEVER;
-        else if (watch->fd >= 0)
-            watch->ready(watch->owner);
+    for (int last = 0; last <= 1; last++) {
+        for (int i = 0; i < count; i++) {
+            struct watch *watch = events[i].data.ptr;
+            if (!watch)
+                armed_us = NEVER;
+            else if (watch->fd >= 0 && watch->last == last)
+                watch->ready(watch->owner);
+        }
     }
 }
 

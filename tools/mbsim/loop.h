@@ -14,6 +14,7 @@ struct watch {
     int fd;
     void (*ready)(void *owner);
     void *owner;
+    bool last; /* served after the others that became readable with it */
 };
 
 bool loop_open(void);

@@ -97,7 +97,8 @@ static void on_input(void *watch)
 
 void console_open(void)
 {
-    static struct watch watch = {.fd = STDIN_FILENO, .ready = on_input, .owner = &watch};
+    /* Last, so that a command acts after whatever a client did before it was given. */
+    static struct watch watch = {STDIN_FILENO, on_input, &watch, .last = true};
     struct stat status;
     /* epoll refuses a regular file, which never blocks anyway. */
     if (!loop_add(&watch) && fstat(STDIN_FILENO, &status) == 0 && S_ISREG(status.st_mode))

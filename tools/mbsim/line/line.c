@@ -80,7 +80,7 @@ struct channel *channel_open(struct line *line, int fd, void (*ready)(void *chan
     }
     struct channel *channel = &line->channels[slot];
     *channel = (struct channel){
-        .watch = {fd, ready, channel},
+        .watch = {.fd = fd, .ready = ready, .owner = channel},
         .line = line,
         .active_us = loop_now_us(),
     };

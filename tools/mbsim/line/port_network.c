@@ -152,7 +152,8 @@ static bool tcp_open(struct line *line)
     if (spare_fd < 0)
         spare_fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
     if (line->listener.fd < 0)
-        line->listener = (struct watch){bind_socket(line, SOCK_STREAM), on_connection, line};
+        line->listener =
+            (struct watch){bind_socket(line, SOCK_STREAM), on_connection, .owner = line};
     if (line->listener.fd < 0)
         return false;
     if (listen(line->listener.fd, SOMAXCONN) == 0 && loop_add(&line->listener))

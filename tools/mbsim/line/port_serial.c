@@ -42,6 +42,8 @@ static void on_readable(void *owner)
     uint8_t bytes[FRAME_MAX];
     ssize_t count = read(channel->watch.fd, bytes, sizeof bytes);
     if (count > 0) {
+        if (channel->stalled)
+            on_notices(NULL); /* these bytes may follow a reopening */
         line->pty.vacant = false;
         channel_receive(channel, bytes, count);
     } else if (count == 0 || errno != EAGAIN) {
