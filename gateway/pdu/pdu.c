@@ -35,13 +35,23 @@ static struct shape shape_of(uint8_t function)
     return function < COUNT_OF(shapes) ? shapes[function] : (struct shape){0};
 }
 
+int pdu_counted_length(unsigned base, unsigned count_at, const uint8_t *bytes, size_t have)
+{
+    if (count_at == 0)
+        return (int)base;
+    return have > count_at ? (int)base + bytes[count_at] : LENGTH_NEEDS_MORE;
+}
+
 static int length_by_shape(struct length length, const uint8_t *bytes, size_t have)
 {
-    if (length.base == 0)
-        return LENGTH_UNKNOWN;
-    if (length.count_at == 0)
-        return length.base;
-    return have > length.count_at ? length.base + bytes[length.count_at] : LENGTH_NEEDS_MORE;
+    return length.base ? pdu_counted_length(length.base, length.count_at, bytes, have)
+                       : LENGTH_UNKNOWN;
+}
+
+bool pdu_brings_data(uint8_t function)
+{
+    return (function >= FUNCTION_READ_COILS && function <= FUNCTION_READ_INPUT) ||
+           function == FUNCTION_READ_WRITE;
 }
 
 /* A loopback carries any amount of data; the other diagnostics carry one word. */

@@ -80,6 +80,12 @@ enum {
 int pdu_request_length(const uint8_t *bytes, size_t have);
 int pdu_reply_length(const uint8_t *bytes, size_t have);
 
+/* Likewise for a PDU of `base` bytes, plus the value of byte `count_at` unless that is 0. */
+int pdu_counted_length(unsigned base, unsigned count_at, const uint8_t *bytes, size_t have);
+
+/* True if the function's reply is a byte count and as much data as the request asked for. */
+bool pdu_brings_data(uint8_t function);
+
 /* True for a well-formed request that is known to change nothing. All else counts as a write. */
 bool pdu_is_read(const struct pdu *request);
 
@@ -124,6 +130,11 @@ static inline unsigned span_end(struct span span)
 static inline unsigned span_bytes(struct span span)
 {
     return table_holds_bits(span.table) ? (span.count + 7) / 8 : span.count * 2;
+}
+
+static inline bool span_equal(struct span a, struct span b)
+{
+    return a.table == b.table && a.first == b.first && a.count == b.count;
 }
 
 static inline bool span_contains(struct span outer, struct span inner)

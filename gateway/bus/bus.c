@@ -1,0 +1,168 @@
+#include "gateway/bus/bus.h"
+
+#include "gateway/bus/hearing.h"
+#include "gateway/gateway.h"
+
+#include <stdlib.h>
+
+struct bus *bus_create(struct gateway *gateway, time_us now)
+{
+    static const struct listener_config no_listener = {.bus = NONE, .default_unit = NONE};
+    static const struct peer cache = {.name = "the cache"};
+
+    struct bus *bus = calloc(1, sizeof *bus);
+    if (!bus)
+        return NULL;
+    bus->refresher = master_open(gateway, &no_listener, &cache, NULL, now);
+    if (!bus->refresher) {
+        free(bus);
+        return NULL;
+    }
+    bus->gateway = gateway;
+    list_init(&bus->in_ready);
+    queue_init(&bus->queue);
+    test_budget_init(&bus->tests);
+    line_init(&bus->line);
+    ledger_init(&bus->ledger);
+    return bus;
+}
+
+bool bus_prepare(struct bus *bus, const struct bus_config *config)
+{
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        if (config->devices[address] && !bus->devices[address] &&
+            !(bus->devices[address] = device_create(bus, (uint8_t)address)))
+            return false;
+    }
+    return true;
+}
+
+void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now)
+{
+    if (!bus->framing)
+        receiver_init(&bus->line.receiver, &config->wire);
+    bus->line.receiver.wire = config->wire;
+    bus->framing = framing_of(config->wire.framing);
+    bus->config = *config;
+    bus->index = index;
+    scheduler_reset(&bus->scheduler);
+
+    time_us greatest_gap_us = wire_gap_us(&config->wire);
+    bus->least_gap_us = NEVER;
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        struct device *device = bus->devices[address];
+        if (!device)
+            continue;
+        struct device_config former = device->config;
+        device_configure(device, config->devices[address] ? config->devices[address] : &former,
+                         now);
+        bus->least_gap_us = time_min(bus->least_gap_us, device->config.gap_us);
+        greatest_gap_us = time_max(greatest_gap_us, device->config.gap_us);
+    }
+    if (bus->devices[0] && bus->devices[0]->is_broadcast)
+        bus->devices[0]->config.gap_us = greatest_gap_us;
+    bus_wake(bus);
+}
+
+void bus_destroy(struct bus *bus, time_us now)
+{
+    bus_set_port(bus, PORT_DOWN, now);
+    master_close(bus->refresher);
+    list_remove(&bus->in_ready);
+    for (unsigned address = 0; address < UNIT_COUNT; address++)
+        if (bus->devices[address])
+            device_destroy(bus->devices[address]);
+    free(bus);
+}
+
+void bus_set_port(struct bus *bus, enum port_state state, time_us now)
+{
+    bus->port = state;
+    line_break(bus, now);
+    if (state == PORT_UP) {
+        /* Whatever went on before the port opened, the silence can only be counted from now. */
+        bus->line.quiet_from = time_max(bus->line.quiet_from, now);
+        bus->line.paused_until =
+            time_max(bus->line.paused_until, now + bus->config.connect_delay_us);
+    } else if (state == PORT_DOWN) {
+        queue_fail_all(bus, now);
+        /* Other devices may be there when it returns. */
+        for (unsigned address = 0; address < UNIT_COUNT; address++)
+            if (bus->devices[address])
+                cache_empty(&bus->devices[address]->cache);
+    }
+}
+
+void bus_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us now)
+{
+    if (bus->port == PORT_UP)
+        hearing_receive(bus, bytes, length, now);
+}
+
+struct bus_action bus_step(struct bus *bus, time_us now)
+{
+    struct bus_action action = {.kind = BUS_WAIT, .deadline = NEVER};
+    if (bus->port == PORT_UP)
+        action = line_step(bus, now);
+    if (action.kind == BUS_REOPEN)
+        bus_set_port(bus, PORT_OPENING, now);
+    queue_expire(bus, now);
+    action.deadline = time_min(action.deadline, bus->queue.next_expiry);
+    return action;
+}
+
+double bus_load(const struct bus *bus, time_us now)
+{
+    double load = meter_rate(&bus->busy_us, now) / SECONDS;
+    return load < 1 ? load : 1;
+}
+
+struct device_counters bus_counters(const struct bus *bus)
+{
+    struct device_counters sum = {0};
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        if (!bus->devices[address])
+            continue;
+        const struct device_counters *counters = &bus->devices[address]->counters;
+        sum.requests += counters->requests;
+        sum.cache_hits += counters->cache_hits;
+        sum.cache_misses += counters->cache_misses;
+        sum.shared += counters->shared;
+        sum.frames += counters->frames;
+        sum.retries += counters->retries;
+        sum.probes += counters->probes;
+        sum.refreshes += counters->refreshes;
+        sum.widened += counters->widened;
+        sum.replies += counters->replies;
+        sum.exceptions += counters->exceptions;
+    }
+    return sum;
+}
+
+void bus_report(struct bus *bus, struct fault fault, time_us now)
+{
+    fault.bus = bus;
+    fault_report(bus->gateway, fault, now);
+}
+
+void bus_wake(struct bus *bus)
+{
+    list_append(&bus->gateway->ready_buses, &bus->in_ready);
+}
+
+void bus_trace(const struct bus *bus, struct trace trace, time_us at)
+{
+    const struct observer *observer = &bus->gateway->observer;
+    trace.bus = bus;
+    trace.at = at;
+    if (observer->trace)
+        observer->trace(observer->context, &trace);
+}
+
+void bus_note_write(struct device *device, const struct pdu *write)
+{
+    cache_note_write(&device->cache, write);
+    for (unsigned address = 1; device->is_broadcast && address < UNIT_COUNT; address++)
+        if (device->bus->devices[address])
+            cache_note_write(&device->bus->devices[address]->cache, write);
+}

@@ -1,0 +1,142 @@
+#include "gateway/bus/health.h"
+
+#include "gateway/bus/bus.h"
+
+#define TEST_SPACING_US (1 * SECONDS)
+#define REPEAT_WINDOW_US (10 * SECONDS)
+#define RHYTHM_MIN_US (1 * SECONDS)
+#define RHYTHM_MAX_US (30 * SECONDS)
+enum {
+    TEST_SHARE = 10
+}; /* tests take one part in so many */
+
+static void rhythm_note(struct rhythm *rhythm, time_us now)
+{
+    time_us period_us = now - rhythm->last_at;
+    time_us lasts_us = period_us > RHYTHM_MAX_US ? 0 : time_min(2 * period_us, RHYTHM_MAX_US);
+    rhythm->last_at = now;
+    rhythm->until = time_max(rhythm->until, now + time_max(lasts_us, RHYTHM_MIN_US));
+}
+
+void health_init(struct health *health)
+{
+    *health = (struct health){
+        .tested_at = LONG_AGO, .asked = {LONG_AGO, LONG_AGO}, .failed_write_until = LONG_AGO};
+}
+
+void test_budget_init(struct test_budget *budget)
+{
+    *budget = (struct test_budget){.due_at = LONG_AGO, .healthy = {LONG_AGO, LONG_AGO}};
+}
+
+/* Requests are alike if they have the same function and address, and for reads the same size. */
+static void likeness(const struct request *request, unsigned bits[2])
+{
+    const unsigned size = 8 * sizeof request->device->health.answered;
+    uint64_t hash =
+        pdu_hash(request->pdu.bytes, count_min(request->pdu.length, request->is_read ? 5 : 3));
+    bits[0] = (unsigned)(hash % size);
+    bits[1] = (unsigned)((hash ^ hash >> 40) / size % size);
+}
+
+void health_note_frame(struct device *device, time_us now)
+{
+    struct health *health = &device->health;
+    health->has_answered = true;
+    health->silent_requests = 0;
+    if (health->offline) {
+        health->offline = false;
+        device_report(device, (struct fault){.kind = FAULT_ONLINE}, now);
+    }
+}
+
+void health_note_waiting(const struct request *request, time_us now)
+{
+    if (!request->device->health.offline)
+        rhythm_note(&request->device->bus->tests.healthy, now);
+}
+
+static void pay_for_test(const struct request *request, time_us now)
+{
+    struct test_budget *budget = &request->device->bus->tests;
+    request->device->health.tested_at = now;
+    budget->due_at = time_max(budget->due_at, now + (TEST_SHARE - 1) * request->job.line_us);
+}
+
+/* Many devices stay silent for a function or register that they lack, and that proves nothing. */
+static void note_silence(const struct request *request, const unsigned bits[2], time_us now)
+{
+    struct device *device = request->device;
+    struct health *health = &device->health;
+    bool telling = !health->has_answered ||
+                   (bit_get(health->answered, bits[0]) && bit_get(health->answered, bits[1]));
+    if (health->offline || !telling || ++health->silent_requests < HEALTH_SILENT_REQUESTS)
+        return;
+    health->offline = true;
+    cache_empty(&device->cache);
+    pay_for_test(request, now);
+    device_report(device, (struct fault){.kind = FAULT_OFFLINE, .value = health->silent_requests},
+                  now);
+}
+
+void health_note_end(const struct request *request, bool answered, time_us now)
+{
+    struct health *health = &request->device->health;
+    const struct job *job = &request->job;
+    if (!job->started || request->device->is_broadcast)
+        return;
+
+    unsigned bits[2];
+    likeness(request, bits);
+    if (answered) {
+        bit_set(health->answered, bits[0]);
+        bit_set(health->answered, bits[1]);
+    } else if (job->is_test && health->offline) {
+        pay_for_test(request, now);
+    } else if (!job->heard) {
+        note_silence(request, bits, now);
+    }
+    if (!request->is_read && job->sent) {
+        health->failed_write = pdu_hash(request->pdu.bytes, request->pdu.length);
+        health->failed_write_until = answered ? LONG_AGO : now + REPEAT_WINDOW_US;
+    }
+}
+
+/* Behind another write it is no repeat: run, stop, run, stop must all be tried. */
+static bool repeats_failed_write(const struct request *request, time_us now)
+{
+    struct health *health = &request->device->health;
+    if (now >= health->failed_write_until || queue_earlier_write(request) ||
+        health->failed_write != pdu_hash(request->pdu.bytes, request->pdu.length))
+        return false;
+    health->failed_write_until = now + REPEAT_WINDOW_US;
+    return true;
+}
+
+/* Otherwise the device that is polled fastest would get every test. */
+static bool another_waited_longer(const struct device *device, time_us now)
+{
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        const struct device *other = device->bus->devices[address];
+        if (other && other->health.offline && now < other->health.asked.until &&
+            other->health.tested_at < device->health.tested_at)
+            return true;
+    }
+    return false;
+}
+
+bool health_lets_through(struct request *request, time_us now)
+{
+    struct device *device = request->device;
+    struct test_budget *budget = &device->bus->tests;
+    if (request->job.is_test || (!request->is_read && !repeats_failed_write(request, now)))
+        return true;
+
+    rhythm_note(&device->health.asked, now);
+    if (budget->test || now < device->health.tested_at + TEST_SPACING_US ||
+        (now < budget->due_at && now < budget->healthy.until) || another_waited_longer(device, now))
+        return false;
+    budget->test = request;
+    request->job.is_test = true;
+    return true;
+}

@@ -1,0 +1,48 @@
+/* Whether a device is there, and how much of the line those that are not may take. */
+#pragma once
+
+#include "gateway/config.h"
+
+enum {
+    HEALTH_SILENT_REQUESTS = 3
+};
+
+/* Tells whether something is still being asked for, going by how often it was. */
+struct rhythm {
+    time_us last_at, until;
+};
+
+struct health {
+    bool offline;
+    bool has_answered;
+    unsigned silent_requests;
+    uint8_t answered[128]; /* a Bloom filter of the requests that it has answered */
+    time_us tested_at;
+    struct rhythm asked;
+    uint64_t failed_write; /* the hash of the last write, if that failed */
+    time_us failed_write_until;
+};
+
+/* One for all the offline devices of a bus. */
+struct test_budget {
+    const struct request *test; /* one at a time */
+    time_us due_at;
+    struct rhythm healthy;
+};
+
+struct device;
+
+void health_init(struct health *health);
+void test_budget_init(struct test_budget *budget);
+
+/* A valid frame came from the device. */
+void health_note_frame(struct device *device, time_us now);
+
+/* A request has joined the queue. */
+void health_note_waiting(const struct request *request, time_us now);
+
+/* A request has its reply, or has none; `answered` says whether it is the device's. */
+void health_note_end(const struct request *request, bool answered, time_us now);
+
+/* True if the request may go on to an offline device, as a test or as a new write. */
+bool health_lets_through(struct request *request, time_us now);

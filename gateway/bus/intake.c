@@ -1,0 +1,119 @@
+#include "gateway/bus/intake.h"
+
+#include "gateway/bus/bus.h"
+
+static void start_waiting(struct request *request, time_us now)
+{
+    queue_set_expiry(request, request->expires_at);
+    scheduler_admit(request);
+    health_note_waiting(request, now);
+    bus_wake(request->device->bus);
+}
+
+/* In the last quarter of its age, or sooner where the line is too slow for that. */
+static bool is_ageing(const struct cache_block *block, const struct device *device, time_us now)
+{
+    time_us age_us = block->expires_at - block->asked_at;
+    time_us fetch_us = device_estimate_us(device, 7 + span_bytes(block->span));
+    return !block->refreshing &&
+           block->expires_at - now <= time_min(age_us / 2, time_max(age_us / 4, 2 * fetch_us));
+}
+
+static bool is_starving(const struct device *device, time_us now)
+{
+    return device->config.max_silence_us > 0 && device->refreshes == 0 &&
+           now - device->last_asked_at >= device->config.max_silence_us / 2;
+}
+
+/* Repeats a hit on the line, with nobody waiting for it. */
+static void refresh(const struct request *hit, struct cache_block *block, time_us now)
+{
+    struct bus *bus = hit->device->bus;
+    if (master_room(bus->refresher) == 0)
+        return;
+    struct request *request =
+        master_take_slot(bus->refresher, (struct submission){hit->unit, NO_TAG, &hit->pdu, now});
+    request->device = hit->device;
+    request->priority = hit->priority;
+    request->abandoned = true;
+    request->job.is_refresh = request->job.is_cacheable = true;
+    request->expires_at = now + bus->config.max_wait_us;
+    block->refreshing = true;
+    hit->device->counters.refreshes++;
+    queue_add(request);
+    start_waiting(request, now);
+}
+
+static bool answer_from_cache(struct request *request, time_us now)
+{
+    struct device *device = request->device;
+    struct span span;
+    if (!request->job.is_cacheable || request->job.sent || !pdu_read_span(&request->pdu, &span))
+        return false;
+    struct cache_block *block = cache_find(&device->cache, span, now);
+    if (!block || queue_earlier_own(request))
+        return false;
+    if (request->job.is_refresh && block->asked_at < request->arrived_at)
+        return false;
+
+    pdu_make_data(&request->reply, span);
+    span_copy(span, request->reply.bytes + 2, block->span, block->data);
+    if (!request->job.is_refresh && (is_ageing(block, device, now) || is_starving(device, now)))
+        refresh(request, block, now);
+    queue_finish(request, OUTCOME_CACHED, now);
+    return true;
+}
+
+bool intake_screen(struct request *request, time_us now)
+{
+    struct device *device = request->device;
+    if (!device->health.offline)
+        return answer_from_cache(request, now);
+    if (now >= request->expires_at || health_lets_through(request, now))
+        return false;
+    device_report(device, (struct fault){.kind = FAULT_KNOWN_OFFLINE, .request = &request->pdu},
+                  now);
+    queue_fail(request, EXCEPTION_NO_REPLY, now);
+    return true;
+}
+
+void intake_submit(struct request *request, time_us now)
+{
+    struct device *device = request->device;
+    struct bus *bus = device->bus;
+    device->counters.requests++;
+
+    const struct translator *translator = bus->framing->translator;
+    enum exception refusal = translator ? translator->refuse(&request->pdu) : EXCEPTION_NONE;
+    if (refusal != EXCEPTION_NONE) {
+        master_deliver_exception(request, OUTCOME_REFUSED, refusal, now);
+        return;
+    }
+    if (bus->port == PORT_DOWN) {
+        bus_report(bus, (struct fault){.kind = FAULT_PORT_DOWN, .request = &request->pdu}, now);
+        master_deliver_exception(request, OUTCOME_FAILED, EXCEPTION_NO_PATH, now);
+        return;
+    }
+
+    struct span span;
+    if (pdu_read_span(&request->pdu, &span) && cache_covers(&device->cache, span)) {
+        request->job.is_cacheable = true;
+        demand_note_ask(&device->cache, span, now);
+    }
+    request->expires_at = request->chained ? NEVER : request->arrived_at + bus->config.max_wait_us;
+    queue_add(request);
+    if (!intake_screen(request, now))
+        start_waiting(request, now);
+}
+
+void intake_review(struct device *device, time_us now)
+{
+    struct bus *bus = device->bus;
+    LIST_EACH (at, &bus->queue.waiting) {
+        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+        if (request->device != device || line_carries(&bus->line, request))
+            continue;
+        request->job.not_before = LONG_AGO;
+        intake_screen(request, now);
+    }
+}

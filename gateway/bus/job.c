@@ -1,0 +1,251 @@
+#include "gateway/bus/job.h"
+
+#include "gateway/bus/bus.h"
+
+void job_init(struct job *job)
+{
+    *job = (struct job){.held_since = NEVER, .not_before = LONG_AGO};
+}
+
+/* What the master's request reads or writes, if the gateway may send it in another form. */
+static bool whole_span(const struct request *request, struct span *span)
+{
+    return pdu_read_span(&request->pdu, span) ||
+           (request->device->bus->framing->translator && pdu_write_span(&request->pdu, span));
+}
+
+static bool is_widened(const struct request *request)
+{
+    struct span whole;
+    return whole_span(request, &whole) && request->job.part.count > whole.count;
+}
+
+/* What a separate transaction costs besides its data, in bytes of data. */
+static unsigned overhead_bytes(const struct device *device)
+{
+    time_us fixed_us = device_estimate_us(device, 7);
+    time_us byte_us = device_estimate_us(device, 8) - fixed_us;
+    return (unsigned)(byte_us > 0 ? time_min(fixed_us / byte_us, PDU_DATA_MAX) : PDU_DATA_MAX);
+}
+
+static struct span choose_part(struct request *request, struct span whole, time_us now)
+{
+    struct device *device = request->device;
+    const struct job *job = &request->job;
+    unsigned limit = device_read_limit(device, whole.table);
+    if (whole.count > limit || job->done > 0) {
+        /* Even offsets keep 32-bit values whole. */
+        unsigned size = count_max(limit & ~1U, 1);
+        return (struct span){whole.table, whole.first + job->done,
+                             count_min(size, whole.count - job->done)};
+    }
+    if (!job->is_cacheable || job->narrow || device->health.offline ||
+        device->config.any_byte_count)
+        return whole;
+    return demand_widen(&device->cache, whole, limit, overhead_bytes(device), now);
+}
+
+static void part_pdu(const struct request *request, struct pdu *pdu)
+{
+    const struct job *job = &request->job;
+    if (job->part.count == 0) {
+        pdu_set(pdu, request->pdu.bytes, request->pdu.length);
+    } else if (request->is_read) {
+        pdu_make_read(pdu, job->part);
+    } else {
+        size_t values_at = request->pdu.bytes[0] == FUNCTION_WRITE_REGISTER ? 3 : 6;
+        pdu_make_write_register(pdu, job->part.first,
+                                word_get(request->pdu.bytes + values_at + 2 * job->done));
+    }
+}
+
+void job_next_pdu(struct request *request, struct pdu *pdu, time_us now)
+{
+    struct span whole;
+    if (request->job.ticket == 0 && whole_span(request, &whole))
+        request->job.part = choose_part(request, whole, now);
+    part_pdu(request, pdu);
+}
+
+time_us job_estimate_us(const struct request *request)
+{
+    struct span span;
+    unsigned reply_bytes = 5;
+    if (pdu_read_span(&request->pdu, &span)) {
+        span.count = count_min(span.count, device_read_limit(request->device, span.table));
+        reply_bytes = 2 + span_bytes(span);
+    }
+    return device_estimate_us(request->device, request->pdu.length + reply_bytes);
+}
+
+void job_note_sent(struct request *request, bool probe, time_us now)
+{
+    struct job *job = &request->job;
+    struct device *device = request->device;
+    /* Once a frame of its own is out, its reply could be older than a newcomer's request. */
+    if (request->is_read && !job->sent && device->config.share_reads)
+        queue_gather(request);
+    job->started = true;
+    job->frames++;
+    device->counters.frames++;
+    device->counters.probes += probe;
+    device->last_asked_at = now;
+    if (probe)
+        return;
+
+    if (!request->is_read)
+        bus_note_write(device, &request->pdu);
+    if (job->ticket != 0) {
+        device->counters.retries++;
+        return;
+    }
+    job->ticket = ++device->bus->tickets;
+    device->counters.widened += is_widened(request);
+    if (job->done == 0) {
+        job->first_sent_at = now;
+        job->cache_epoch = device->cache.epoch;
+    }
+    job->sent = true;
+}
+
+/* A write that has not been sent keeps its first deadline: it never runs after max_wait. */
+static void wait_for_next_turn(struct request *request, time_us now)
+{
+    bool renewed = request->is_read || request->job.sent;
+    queue_set_expiry(request, renewed ? now + request->device->bus->config.max_wait_us
+                                      : request->expires_at);
+}
+
+static void start_next_part(struct request *request, time_us now)
+{
+    struct job *job = &request->job;
+    job->ticket = 0;
+    job->frames = job->failures = 0;
+    job->held_since = NEVER;
+    wait_for_next_turn(request, now);
+}
+
+/* Nobody gets an exception for a read that they did not make. */
+static void fall_back(struct request *request, time_us now)
+{
+    struct pdu widened;
+    part_pdu(request, &widened);
+    device_report(request->device,
+                  (struct fault){.kind = FAULT_WIDENING_REFUSED, .request = &widened}, now);
+    demand_note_refusal(&request->device->cache, request->job.part, true, now);
+    request->job.narrow = true;
+    start_next_part(request, now);
+}
+
+static void pass_on(struct request *request, const struct pdu *reply, time_us now)
+{
+    pdu_set(&request->reply, reply->bytes, reply->length);
+    queue_finish(request, OUTCOME_REPLY, now);
+}
+
+static void take_exception(struct request *request, const struct pdu *reply, time_us now)
+{
+    struct span whole;
+    request->device->counters.exceptions++;
+    if (is_widened(request)) {
+        fall_back(request, now);
+        return;
+    }
+    if (pdu_read_span(&request->pdu, &whole))
+        demand_note_refusal(&request->device->cache, whole, false, now);
+    pass_on(request, reply, now);
+}
+
+static void store(const struct request *request, struct span span, unsigned part,
+                  const struct pdu *reply)
+{
+    cache_store(&request->device->cache, span, part, reply->bytes + 2, request->job.first_sent_at,
+                request->job.cache_epoch);
+}
+
+static void take_data(struct request *request, struct span whole, const struct pdu *reply,
+                      time_us now)
+{
+    struct job *job = &request->job;
+    struct device *device = request->device;
+    struct span part = job->part;
+    bool regular = pdu_holds(reply, part);
+    if (regular && (device->known_read.count == 0 || part.count < device->known_read.count))
+        device->known_read = part;
+    if (regular && part.count >= whole.count)
+        store(request, part, part.count, reply);
+    if (span_equal(part, whole)) {
+        pass_on(request, reply, now);
+        return;
+    }
+    if (!regular) { /* any_byte_count let it in, but nothing can be cut from it */
+        queue_fail(request, EXCEPTION_NO_REPLY, now);
+        return;
+    }
+
+    if (job->done == 0)
+        pdu_make_data(&request->reply, whole);
+    span_copy(whole, request->reply.bytes + 2, part, reply->bytes + 2);
+    if (span_end(part) < span_end(whole)) {
+        job->part_size = part.count;
+        job->done += part.count;
+        start_next_part(request, now);
+        return;
+    }
+    if (job->done > 0)
+        store(request, whole, job->part_size, &request->reply);
+    queue_finish(request, OUTCOME_REPLY, now);
+}
+
+static void take_written_register(struct request *request, struct span whole, time_us now)
+{
+    if (++request->job.done < whole.count) {
+        start_next_part(request, now);
+        return;
+    }
+    pdu_make_acknowledgement(&request->reply, &request->pdu);
+    queue_finish(request, OUTCOME_REPLY, now);
+}
+
+void job_take_reply(struct request *request, struct pdu *reply, time_us now)
+{
+    const struct translator *translator = request->device->bus->framing->translator;
+    if (translator)
+        translator->translate(&request->pdu, reply);
+    request->job.heard = true;
+    request->device->counters.replies++;
+
+    struct span whole;
+    if (pdu_is_exception(reply))
+        take_exception(request, reply, now);
+    else if (!whole_span(request, &whole))
+        pass_on(request, reply, now);
+    else if (request->is_read)
+        take_data(request, whole, reply, now);
+    else
+        take_written_register(request, whole, now);
+}
+
+bool job_can_retry(const struct request *request)
+{
+    return request->is_read && request->job.failures < request->device->config.retries;
+}
+
+void job_take_miss(struct request *request, bool probe, enum miss miss, time_us now)
+{
+    struct job *job = &request->job;
+    job->heard |= miss != MISS_SILENCE;
+    if (!probe && miss == MISS_SILENCE && is_widened(request)) {
+        fall_back(request, now);
+        return;
+    }
+
+    bool goes_on = probe; /* a write is sent after its probe, whatever came of that */
+    if (request->is_read)
+        goes_on = job->frames < JOB_FRAMES_MAX && (miss == MISS_PROGRESS || job_can_retry(request));
+    job->failures += miss != MISS_PROGRESS;
+    if (goes_on)
+        wait_for_next_turn(request, now);
+    else
+        queue_fail(request, EXCEPTION_NO_REPLY, now);
+}

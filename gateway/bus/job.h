@@ -1,0 +1,60 @@
+/* The frames that one request becomes: usually one; more when it is split into parts or tried
+ * again; a wider one where the cache gains by it. A write's frame is sent once, whatever happens.
+ */
+#pragma once
+
+#include "gateway/config.h"
+
+/* Tries and probes for one part. `retries` limits those that fail; this limits the rest. */
+enum {
+    JOB_FRAMES_MAX = 24
+};
+
+struct request;
+
+struct job {
+    bool is_refresh; /* the cache's own */
+    bool is_test;    /* of an offline device */
+    bool is_cacheable;
+    bool started; /* a frame has gone out for it, perhaps only a probe */
+    bool sent;    /* a frame of its own has gone out */
+    bool heard;   /* the device has shown some sign of life */
+    bool narrow;  /* it is not to be widened */
+
+    /* The part in hand. */
+    struct span part; /* count 0 if the request goes as it is */
+    uint64_t ticket;  /* 0 until it is sent */
+    unsigned frames, failures;
+    unsigned done, part_size; /* registers or bits in all the parts before it, and in each */
+
+    time_us first_sent_at;
+    uint64_t cache_epoch;           /* at that time */
+    time_us held_since, not_before; /* while in doubt about late replies */
+    time_us line_us;
+};
+
+void job_init(struct job *job);
+
+/* The PDU to send next. */
+void job_next_pdu(struct request *request, struct pdu *pdu, time_us now);
+
+/* Roughly the line time that it will take. */
+time_us job_estimate_us(const struct request *request);
+
+/* That PDU, or a probe in its place, has been sent. */
+void job_note_sent(struct request *request, bool probe, time_us now);
+
+/* Each of these finishes the request, which may free it, or leaves it waiting for its next turn. */
+
+void job_take_reply(struct request *request, struct pdu *reply, time_us now);
+
+enum miss {
+    MISS_SILENCE,
+    MISS_GARBLED,  /* something came, or the connection broke */
+    MISS_PROGRESS, /* the device answered a probe, or perhaps an older frame */
+};
+
+void job_take_miss(struct request *request, bool probe, enum miss miss, time_us now);
+
+/* True if another frame would follow a failure of this one. */
+bool job_can_retry(const struct request *request);

@@ -1,0 +1,219 @@
+#include "gateway/bus/queue.h"
+
+#include "gateway/bus/bus.h"
+
+void queue_init(struct queue *queue)
+{
+    list_init(&queue->waiting);
+    list_init(&queue->writes);
+    queue->length = 0;
+    queue->next_expiry = NEVER;
+}
+
+void queue_add(struct request *request)
+{
+    struct queue *queue = &request->device->bus->queue;
+    list_append(&queue->waiting, &request->in_queue);
+    if (!request->is_read)
+        list_append(&queue->writes, &request->in_writes);
+    queue->length++;
+    request->device->refreshes += request->job.is_refresh;
+}
+
+static void take_out(struct request *request)
+{
+    struct bus *bus = request->device->bus;
+    list_remove(&request->in_queue);
+    list_remove(&request->in_writes);
+    request->device->refreshes -= request->job.is_refresh;
+    if (--bus->queue.length == 0)
+        bus->queue.next_expiry = NEVER;
+    if (bus->tests.test == request)
+        bus->tests.test = NULL;
+    line_forget(&bus->line, request);
+}
+
+void queue_set_expiry(struct request *request, time_us expires_at)
+{
+    struct queue *queue = &request->device->bus->queue;
+    request->expires_at = expires_at;
+    queue->next_expiry = time_min(queue->next_expiry, expires_at);
+}
+
+static bool same_destination(const struct request *a, const struct request *b)
+{
+    return a->device == b->device || (a->device->bus == b->device->bus &&
+                                      (a->device->is_broadcast || b->device->is_broadcast));
+}
+
+struct request *queue_earlier_own(const struct request *request)
+{
+    for (struct link *at = request->master->pending.next; at != &request->in_master;
+         at = at->next) {
+        struct request *earlier = CONTAINER_OF(at, struct request, in_master);
+        if (same_destination(earlier, request))
+            return earlier;
+    }
+    return NULL;
+}
+
+struct request *queue_earlier_write(const struct request *request)
+{
+    if (request->is_read)
+        return NULL;
+    const struct link *writes = &request->device->bus->queue.writes;
+    for (struct link *at = writes->next; at != &request->in_writes; at = at->next) {
+        struct request *earlier = CONTAINER_OF(at, struct request, in_writes);
+        if (same_destination(earlier, request))
+            return earlier;
+    }
+    return NULL;
+}
+
+struct request *queue_first_needed(struct request *request)
+{
+    while (!request->leader) {
+        struct request *earlier = queue_earlier_own(request);
+        if (!earlier)
+            earlier = queue_earlier_write(request);
+        if (!earlier)
+            return request;
+        request = earlier;
+    }
+    return request->leader;
+}
+
+enum priority queue_priority(const struct request *request)
+{
+    enum priority priority = request->priority;
+    LIST_EACH (at, &request->riders) {
+        const struct request *rider = CONTAINER_OF(at, struct request, in_queue);
+        if (rider->priority < priority)
+            priority = rider->priority;
+    }
+    return priority;
+}
+
+void queue_gather(struct request *leader)
+{
+    LIST_EACH (at, &leader->device->bus->queue.waiting) {
+        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+        if (request != leader && request->device == leader->device && !request->job.started &&
+            pdu_equal(&request->pdu, &leader->pdu) && !queue_earlier_own(request)) {
+            request->leader = leader;
+            list_append(&leader->riders, &request->in_queue);
+        }
+    }
+}
+
+struct request *queue_find(const struct bus *bus, uint64_t ticket)
+{
+    LIST_EACH (at, &bus->queue.waiting) {
+        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+        if (request->job.ticket == ticket)
+            return request;
+    }
+    return NULL;
+}
+
+/* The next write of a chain starts its wait now, or expires at once if this one failed. */
+static void pass_on_chain(const struct request *request, time_us now)
+{
+    if (request->in_master.next == &request->master->pending)
+        return;
+    struct request *next = CONTAINER_OF(request->in_master.next, struct request, in_master);
+    if (next->chained)
+        queue_set_expiry(next, pdu_is_exception(&request->reply)
+                                   ? LONG_AGO
+                                   : now + request->device->bus->config.max_wait_us);
+}
+
+static void count_answer(const struct request *request, enum outcome outcome)
+{
+    struct device_counters *counters = &request->device->counters;
+    if (request->job.is_refresh)
+        return;
+    counters->shared += request->leader && outcome == OUTCOME_REPLY;
+    counters->cache_hits += outcome == OUTCOME_CACHED;
+    counters->cache_misses += outcome != OUTCOME_CACHED && request->job.is_cacheable;
+}
+
+static void hand_back(struct request *request, enum outcome outcome, time_us now)
+{
+    count_answer(request, outcome);
+    take_out(request);
+    master_deliver(request, outcome, now);
+}
+
+void queue_finish(struct request *request, enum outcome outcome, time_us now)
+{
+    if (outcome != OUTCOME_CACHED)
+        health_note_end(request, outcome == OUTCOME_REPLY, now);
+    pass_on_chain(request, now);
+    LIST_EACH (at, &request->riders) {
+        struct request *rider = CONTAINER_OF(at, struct request, in_queue);
+        pdu_set(&rider->reply, request->reply.bytes, request->reply.length);
+        hand_back(rider, outcome, now);
+    }
+    hand_back(request, outcome, now);
+}
+
+void queue_fail(struct request *request, enum exception code, time_us now)
+{
+    pdu_make_exception(&request->reply, request->pdu.bytes[0], code);
+    queue_finish(request, OUTCOME_FAILED, now);
+}
+
+/* 0x06 and 0x0A promise that the request never reached the device. */
+static void give_up(struct request *request, time_us now)
+{
+    struct bus *bus = request->device->bus;
+    struct fault fault = {.kind = FAULT_BUSY, .master = request->master, .request = &request->pdu};
+    enum exception code = EXCEPTION_BUSY;
+    if (request->expires_at == LONG_AGO) {
+        queue_fail(request, code, now); /* its chain broke, which has been reported */
+        return;
+    }
+    if (bus->port != PORT_UP) {
+        fault.kind = FAULT_PORT_DOWN;
+        code = EXCEPTION_NO_PATH;
+    } else if (line_never_quiet(&bus->line, request->arrived_at, now)) {
+        fault.kind = FAULT_NEVER_QUIET;
+    }
+    bus_report(bus, fault, now);
+    bool asked =
+        request->is_read ? request->job.started || request->job.is_test : request->job.sent;
+    queue_fail(request, asked ? EXCEPTION_NO_REPLY : code, now);
+}
+
+void queue_expire(struct bus *bus, time_us now)
+{
+    /* A second pass is needed only when a chain breaks. */
+    while (now >= bus->queue.next_expiry) {
+        bus->queue.next_expiry = NEVER;
+        LIST_EACH (at, &bus->queue.waiting) {
+            struct request *request = CONTAINER_OF(at, struct request, in_queue);
+            if (line_carries(&bus->line, request))
+                continue;
+            if (now >= request->expires_at)
+                give_up(request, now);
+            else
+                queue_set_expiry(request, request->expires_at);
+        }
+    }
+}
+
+void queue_fail_all(struct bus *bus, time_us now)
+{
+    LIST_EACH (at, &bus->queue.waiting)
+        give_up(CONTAINER_OF(at, struct request, in_queue), now);
+}
+
+bool queue_withdraw(struct request *request)
+{
+    if (!request->is_read || request->job.started)
+        return false;
+    take_out(request);
+    bus_wake(request->device->bus);
+    return true;
+}

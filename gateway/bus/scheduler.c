@@ -1,0 +1,141 @@
+#include "gateway/bus/scheduler.h"
+
+#include "gateway/bus/bus.h"
+
+enum {
+    LOWER_CLASS_SHARE = 10
+}; /* a lower class keeps one part in so many */
+
+/* A master that was away keeps this much unused time, or two long frames' worth on a slow line:
+ * enough to make up for a turn that it missed while its next request was in the network. */
+#define CREDIT_MIN_US (100 * MILLISECONDS)
+
+static struct account *account_of(const struct request *request)
+{
+    return &request->master
+                ->accounts[request->device->bus->index * PRIORITY_COUNT + request->priority];
+}
+
+void scheduler_reset(struct scheduler *scheduler)
+{
+    *scheduler = (struct scheduler){0};
+}
+
+void scheduler_admit(const struct request *request)
+{
+    const struct bus *bus = request->device->bus;
+    struct account *account = account_of(request);
+    time_us fair_us = bus->scheduler.classes[request->priority].fair_us;
+    time_us credit_us = time_max(CREDIT_MIN_US, wire_time_us(&bus->config.wire, 2 * PDU_MAX));
+    account->spent_us =
+        account->opened ? time_max(account->spent_us, fair_us - credit_us) : fair_us;
+    account->opened = true;
+}
+
+static time_us ready_at(const struct request *request)
+{
+    return time_max(request->job.not_before, request->device->ready_at);
+}
+
+/* The highest class that is ready, unless a lower one has earned its next frame. */
+static int choose_class(const struct scheduler *scheduler, struct request *const best[])
+{
+    int chosen = NONE;
+    for (int priority = 0; priority < PRIORITY_COUNT; priority++) {
+        if (!best[priority])
+            continue;
+        time_us price_us =
+            job_estimate_us(best[priority]) * (LOWER_CLASS_SHARE - 1) / LOWER_CLASS_SHARE;
+        if (chosen == NONE || scheduler->classes[priority].owed_us > price_us)
+            chosen = priority;
+    }
+    return chosen;
+}
+
+/* Each request competes with its own priority and account, but what goes is whatever must run
+ * before it. That is all there is to lending a priority. */
+struct choice scheduler_choose(struct bus *bus, time_us now)
+{
+    struct choice choice = {.retry_at = NEVER};
+    struct request *best[PRIORITY_COUNT] = {0};
+    time_us least_us[PRIORITY_COUNT] = {NEVER, NEVER, NEVER};
+    uint64_t mark = ++bus->scheduler.choices;
+
+    LIST_EACH (at, &bus->queue.waiting) {
+        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+        struct account *account = account_of(request);
+        enum priority priority = queue_priority(request);
+        bool leads = account->spent_us < least_us[priority];
+        struct request *first = leads ? queue_first_needed(request) : request;
+        if (now < ready_at(first)) {
+            choice.retry_at = time_min(choice.retry_at, ready_at(first));
+            continue;
+        }
+        choice.masters[priority] += account->counted_in != mark || choice.masters[priority] == 0;
+        account->counted_in = mark;
+        if (leads) {
+            best[priority] = first;
+            least_us[priority] = account->spent_us;
+        }
+    }
+
+    int chosen = choose_class(&bus->scheduler, best);
+    if (chosen != NONE) {
+        choice.request = best[chosen];
+        choice.priority = (enum priority)chosen;
+        choice.spent_us = least_us[chosen];
+    }
+    return choice;
+}
+
+static void charge_classes(struct scheduler *scheduler, const struct choice *choice,
+                           time_us cost_us)
+{
+    bool outranked = false;
+    for (unsigned priority = 0; priority < PRIORITY_COUNT; priority++) {
+        time_us *owed_us = &scheduler->classes[priority].owed_us;
+        if (outranked && choice->masters[priority] > 0)
+            *owed_us += cost_us / LOWER_CLASS_SHARE;
+        if (priority == choice->priority)
+            *owed_us = outranked ? *owed_us - cost_us : time_max(*owed_us - cost_us, 0);
+        outranked |= choice->masters[priority] > 0;
+    }
+}
+
+/* A timeout costs as much as dozens of replies. Charged at once, one lost frame would shut its
+ * master out for seconds; so a single one is paid off by doubling the cost of the next replies. */
+static void charge_master(const struct request *request, time_us cost_us, bool timed_out,
+                          time_us now)
+{
+    struct account *account = account_of(request);
+    meter_add(&request->master->line_us, (uint64_t)cost_us, now);
+    if (request->job.is_test)
+        return; /* tests have a budget of their own */
+    if (timed_out && account->deferred_us == 0) {
+        account->deferred_us = cost_us;
+        return;
+    }
+    time_us instalment_us = timed_out ? 0 : time_min(account->deferred_us, cost_us);
+    account->deferred_us -= instalment_us;
+    account->spent_us += cost_us + instalment_us;
+}
+
+void scheduler_charge(const struct choice *choice, time_us cost_us, bool timed_out, time_us now)
+{
+    struct request *request = choice->request;
+    struct scheduler *scheduler = &request->device->bus->scheduler;
+    time_us *fair_us = &scheduler->classes[choice->priority].fair_us;
+    if (!request->job.is_test)
+        *fair_us =
+            time_max(*fair_us + cost_us / choice->masters[choice->priority], choice->spent_us);
+    charge_classes(scheduler, choice, cost_us);
+    request->job.line_us += cost_us;
+
+    time_us sharers = 1;
+    LIST_EACH (at, &request->riders)
+        sharers++;
+    time_us share_us = time_max(cost_us / sharers, 1);
+    charge_master(request, share_us, timed_out, now);
+    LIST_EACH (at, &request->riders)
+        charge_master(CONTAINER_OF(at, struct request, in_queue), share_us, timed_out, now);
+}

@@ -1,0 +1,57 @@
+/* One device's cache. It holds whole replies, called blocks, and answers a read from a single
+ * one, so nothing is ever stitched together. Memory is taken when it is configured. Finding a block
+ * costs a binary search of the ranges and a scan of one range's blocks. */
+#pragma once
+
+#include "gateway/cache/demand.h"
+
+enum {
+    CACHE_BLOCKS_PER_RANGE_MAX = 64
+};
+
+struct cache_block {
+    struct span span;
+    unsigned part; /* it was read in parts of this size; span.count if in one */
+    time_us asked_at, expires_at;
+    uint64_t epoch;
+    bool keep;
+    bool refreshing;
+    uint8_t data[PDU_DATA_MAX];
+};
+
+/* A configured range, with the blocks that start in it. */
+struct cache_zone {
+    struct cache_range range;
+    struct cache_block *blocks;
+    size_t block_count, capacity;
+    struct demand demand;
+};
+
+/* All zeros is a cache with no ranges. */
+struct cache {
+    struct cache_zone *zones;
+    size_t zone_count;
+    uint64_t epoch; /* counts the writes; a block from an earlier one is void unless kept */
+};
+
+/* Keeps the contents if the ranges are the same as before. False if memory ran out, which leaves
+ * a cache with no ranges. */
+bool cache_configure(struct cache *cache, const struct cache_range *ranges, size_t count);
+void cache_free(struct cache *cache);
+
+/* True if every address of `span` lies in a configured range. */
+bool cache_covers(const struct cache *cache, struct span span);
+
+/* The newest block that can answer a read of `span` now, or NULL. */
+struct cache_block *cache_find(struct cache *cache, struct span span, time_us now);
+
+/* Stores a reply, if the ranges cover it and nothing was written since `epoch`. */
+void cache_store(struct cache *cache, struct span span, unsigned part, const uint8_t *data,
+                 time_us asked_at, uint64_t epoch);
+
+/* Empties what `write` may have changed. */
+void cache_note_write(struct cache *cache, const struct pdu *write);
+void cache_empty(struct cache *cache);
+
+/* The zone that holds all of `span`, or NULL. */
+struct cache_zone *cache_zone_of(struct cache *cache, struct span span);

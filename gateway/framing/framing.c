@@ -1,0 +1,34 @@
+#include "gateway/framing/framing.h"
+
+const struct framing *framing_of(enum framing_kind kind)
+{
+    static const struct framing *const framings[] = {
+        [FRAMING_RTU] = &framing_rtu,
+        [FRAMING_ASCII] = &framing_ascii,
+        [FRAMING_MBAP] = &framing_mbap,
+        [FRAMING_ISO1745] = &framing_iso1745,
+    };
+    return framings[kind];
+}
+
+static int measure_request(const void *context, uint8_t address, const uint8_t *pdu, size_t have)
+{
+    (void)context, (void)address;
+    return pdu_request_length(pdu, have);
+}
+
+static int measure_reply(const void *context, uint8_t address, const uint8_t *pdu, size_t have)
+{
+    (void)context, (void)address;
+    return pdu_reply_length(pdu, have);
+}
+
+static int measure_nothing(const void *context, uint8_t address, const uint8_t *pdu, size_t have)
+{
+    (void)context, (void)address, (void)pdu, (void)have;
+    return LENGTH_UNKNOWN;
+}
+
+const struct ruler ruler_of_requests = {measure_request, NULL};
+const struct ruler ruler_of_replies = {measure_reply, NULL};
+const struct ruler ruler_of_anything = {measure_nothing, NULL};

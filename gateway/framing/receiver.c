@@ -1,0 +1,220 @@
+#include "gateway/framing/receiver.h"
+
+#include <string.h>
+
+/* USB adapters hold bytes back for 16 ms by default, and pauses of 33 ms have been seen. A UART
+ * reports nothing until its FIFO is nearly full. */
+#define BATCH_US (50 * MILLISECONDS)
+#define OPEN_END_US (20 * MILLISECONDS)
+enum {
+    FIFO_CHARACTERS = 16
+};
+
+/* Only its CRC vouches for a frame of unknown shape. Trying every offset of a long burst of noise
+ * would find one too often, so it must start near a boundary. */
+enum {
+    OPEN_FRAME_LEAD_MAX = 4
+};
+
+void receiver_init(struct receiver *receiver, const struct wire_config *wire)
+{
+    memset(receiver, 0, offsetof(struct receiver, bytes));
+    receiver->wire = *wire;
+    receiver->framing = framing_of(wire->framing);
+    receiver->last_byte_at = LONG_AGO;
+}
+
+time_us receiver_batch_us(const struct receiver *receiver)
+{
+    return BATCH_US + wire_time_us(&receiver->wire, FIFO_CHARACTERS);
+}
+
+size_t receiver_room(const struct receiver *receiver)
+{
+    return RECEIVER_SIZE - receiver_pending(receiver);
+}
+
+void receiver_add(struct receiver *receiver, const uint8_t *bytes, size_t length, time_us now)
+{
+    size_t pending = receiver_pending(receiver);
+    memmove(receiver->bytes, receiver_front(receiver), pending);
+    receiver->base = receiver->head;
+    memcpy(receiver->bytes + pending, bytes, length);
+    if (pending == 0 && now - receiver->last_byte_at >= wire_gap_us(&receiver->wire))
+        receiver->boundary = receiver->tail;
+    receiver->tail += length;
+    receiver->last_byte_at = now;
+}
+
+void receiver_skip(struct receiver *receiver, size_t length)
+{
+    receiver->head += length;
+}
+
+void receiver_clear(struct receiver *receiver)
+{
+    receiver->head = receiver->boundary = receiver->damaged_until = receiver->tail;
+    receiver->sent_length = 0;
+}
+
+size_t receiver_send(struct receiver *receiver, const struct frame *frame, bool may_come_back)
+{
+    size_t length = receiver->framing->encode(frame, receiver->sent);
+    receiver->sent_length = receiver->framing->numbered ? 0 : length;
+    receiver->sent_may_come_back = may_come_back;
+    return length;
+}
+
+bool receiver_end_turn(struct receiver *receiver)
+{
+    bool missing = receiver->sent_length > 0;
+    receiver->sent_length = 0;
+    if (missing)
+        receiver->echo_noticed = false;
+    return missing && receiver->wire.echo;
+}
+
+/* One look at one position. */
+struct look {
+    const struct receiver *receiver;
+    const struct interest *interest;
+    uint64_t position;
+    const uint8_t *bytes;
+    size_t have;
+    time_us now;
+    struct heard *heard;
+};
+
+static bool found(const struct look *look, enum heard_kind kind, size_t length, int address)
+{
+    look->heard->address = address;
+    look->heard->kind = kind;
+    look->heard->length = length;
+    return true;
+}
+
+/* True, with HEARD_NOTHING, until the wire has been silent for that long. */
+static bool waits(const struct look *look, time_us silence_us)
+{
+    look->heard->deadline = look->receiver->last_byte_at + silence_us;
+    return look->now < look->heard->deadline && found(look, HEARD_NOTHING, 0, NONE);
+}
+
+static bool concerns(const struct look *look, struct cut cut)
+{
+    return cut.address != NONE &&
+           look->interest->concerns(look->interest->context, (uint8_t)cut.address);
+}
+
+static time_us longest_pause_us(const struct look *look, bool patient)
+{
+    return time_max(receiver_batch_us(look->receiver), patient ? look->interest->patience_us : 0);
+}
+
+static bool try_echo(const struct look *look, bool patient)
+{
+    size_t length = look->receiver->sent_length;
+    if (length == 0 ||
+        memcmp(look->bytes, look->receiver->sent, look->have < length ? look->have : length) != 0)
+        return false;
+    if (look->have >= length)
+        return found(look, HEARD_ECHO, length, NONE);
+    return waits(look, longest_pause_us(look, patient));
+}
+
+/* A frame wholly inside a damaged one is that one's data. */
+static bool try_frame(const struct look *look, struct cut cut, enum heard_kind kind)
+{
+    const struct receiver *receiver = look->receiver;
+    if (cut.kind == CUT_OPEN && look->position <= receiver->boundary + OPEN_FRAME_LEAD_MAX)
+        return waits(look, time_max(wire_gap_us(&receiver->wire), OPEN_END_US)) ||
+               found(look, kind, cut.length, cut.address);
+    return cut.kind == CUT_FRAME && look->position + cut.length >= receiver->damaged_until &&
+           found(look, kind, cut.length, cut.address);
+}
+
+static bool unfinished(struct cut cut)
+{
+    return cut.kind == CUT_PARTIAL || cut.kind == CUT_OPEN;
+}
+
+static struct cut decode(const struct look *look, const struct ruler *ruler)
+{
+    if (!ruler->measure)
+        return (struct cut){CUT_JUNK, 1, NONE};
+    return look->receiver->framing->decode(look->bytes, look->have, ruler, &look->heard->frame);
+}
+
+/* Tries each reading of the bytes, from the one that it would be worst to miss. */
+static bool classify(const struct look *look)
+{
+    const struct receiver *receiver = look->receiver;
+    if ((receiver->wire.echo || receiver->echo_noticed) && try_echo(look, true))
+        return true;
+
+    struct cut wanted = decode(look, &look->interest->wanted);
+    bool ours = concerns(look, wanted);
+    bool same_as_sent = wanted.kind != CUT_PARTIAL && wanted.length == receiver->sent_length;
+    if (same_as_sent && !receiver->sent_may_come_back && try_echo(look, false))
+        return true;
+    if (try_frame(look, wanted, HEARD_FRAME))
+        return true;
+    if (unfinished(wanted) && (ours || wanted.address == NONE) &&
+        waits(look, longest_pause_us(look, true)))
+        return true;
+    if (try_echo(look, false))
+        return true;
+
+    struct cut other = decode(look, &look->interest->overheard);
+    if (try_frame(look, other, HEARD_OVERHEARD))
+        return true;
+    if ((unfinished(wanted) || unfinished(other)) && waits(look, longest_pause_us(look, false)))
+        return true;
+
+    bool broken = wanted.kind == CUT_DAMAGED || (wanted.kind == CUT_PARTIAL && look->have > 1);
+    return ours && broken && look->position >= receiver->damaged_until &&
+           found(look, HEARD_DAMAGED, wanted.length < look->have ? wanted.length : look->have,
+                 wanted.address);
+}
+
+static void consume(struct receiver *receiver, const struct heard *heard)
+{
+    if (heard->kind == HEARD_DAMAGED) {
+        /* It may have been cut short, with a whole frame behind it. */
+        receiver->damaged_until = receiver->head + heard->length;
+        receiver->head++;
+        return;
+    }
+    receiver->head += heard->length;
+    if (heard->kind != HEARD_NOTHING && heard->kind != HEARD_JUNK)
+        receiver->boundary = receiver->head;
+    if (heard->kind == HEARD_ECHO) {
+        receiver->sent_length = 0;
+        receiver->echo_noticed = true;
+    }
+}
+
+void receiver_next(struct receiver *receiver, const struct interest *interest, time_us now,
+                   struct heard *heard)
+{
+    struct look look = {receiver, interest, receiver->head, NULL, 0, now, heard};
+    bool classified = false;
+    for (; look.position < receiver->tail; look.position++) {
+        look.bytes = receiver->bytes + (look.position - receiver->base);
+        look.have = (size_t)(receiver->tail - look.position);
+        classified = classify(&look);
+        if (classified)
+            break;
+        if (look.position < receiver->damaged_until)
+            receiver->head++; /* already reported, as part of that frame */
+    }
+
+    if (look.position > receiver->head) {
+        found(&look, HEARD_JUNK, (size_t)(look.position - receiver->head), NONE);
+    } else if (!classified) {
+        found(&look, HEARD_NOTHING, 0, NONE);
+        heard->deadline = NEVER;
+    }
+    heard->bytes = receiver_front(receiver);
+    consume(receiver, heard);
+}

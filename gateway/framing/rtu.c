@@ -1,0 +1,64 @@
+/* Modbus RTU: address, PDU, CRC. Nothing marks a frame's end, so its length has to be known. */
+#include "gateway/framing/framing.h"
+
+#include <string.h>
+
+enum {
+    OVERHEAD = 3
+};
+
+uint16_t rtu_crc(const uint8_t *bytes, size_t length)
+{
+    unsigned crc = 0xFFFF;
+    for (size_t i = 0; i < length; i++) {
+        crc ^= bytes[i];
+        for (int bit = 0; bit < 8; bit++)
+            crc = crc >> 1 ^ (crc & 1 ? 0xA001 : 0);
+    }
+    return (uint16_t)crc;
+}
+
+static size_t encode(const struct frame *frame, uint8_t bytes[FRAME_MAX])
+{
+    size_t length = 1U + frame->pdu.length;
+    bytes[0] = frame->address;
+    memcpy(bytes + 1, frame->pdu.bytes, frame->pdu.length);
+    uint16_t crc = rtu_crc(bytes, length);
+    bytes[length] = (uint8_t)crc;
+    bytes[length + 1] = (uint8_t)(crc >> 8);
+    return length + 2;
+}
+
+/* The CRC over a frame and its own CRC is zero. */
+static bool unwrap(const uint8_t *bytes, size_t length, struct frame *frame)
+{
+    if (length <= OVERHEAD || rtu_crc(bytes, length) != 0)
+        return false;
+    frame->address = bytes[0];
+    frame->tag = NO_TAG;
+    pdu_set(&frame->pdu, bytes + 1, length - OVERHEAD);
+    return true;
+}
+
+static struct cut decode(const uint8_t *bytes, size_t have, const struct ruler *ruler,
+                         struct frame *frame)
+{
+    int measured = ruler->measure(ruler->context, bytes[0], bytes + 1, have - 1);
+    size_t length = measured > 0 ? (size_t)measured + OVERHEAD : have;
+    struct cut cut = {CUT_PARTIAL, length, bytes[0]};
+
+    if (measured == LENGTH_INVALID || length > PDU_MAX + OVERHEAD)
+        cut.kind = CUT_JUNK;
+    else if (measured == LENGTH_UNKNOWN && unwrap(bytes, length, frame))
+        cut.kind = CUT_OPEN;
+    else if (measured > 0 && have >= length)
+        cut.kind = unwrap(bytes, length, frame) ? CUT_FRAME : CUT_DAMAGED;
+    return cut;
+}
+
+const struct framing framing_rtu = {
+    .encode = encode,
+    .decode = decode,
+    .overhead = OVERHEAD,
+    .characters_per_byte = 1,
+};

@@ -1,0 +1,91 @@
+/* Sessions whose frames carry a transaction ID: many requests at once, answered in any order.
+ * With no checksum there is no finding the next frame after a bad one, so that ends the input. */
+#include "gateway/master/session.h"
+
+static bool is_datagram(const struct session *session)
+{
+    return session->receiver.wire.medium == MEDIUM_DATAGRAM;
+}
+
+static void reject_input(struct session *session, struct fault fault, time_us now)
+{
+    session_report(session, fault, now);
+    receiver_clear(&session->receiver);
+    session->input_ended = !is_datagram(session);
+}
+
+/* Many an RTU request is also the start of a valid MBAP frame, which would reach a device as
+ * nonsense. A CRC that fits the first thing a master sends is no coincidence. */
+static bool speaks_rtu(const struct session *session)
+{
+    struct frame frame;
+    struct cut cut =
+        framing_rtu.decode(receiver_front(&session->receiver), receiver_pending(&session->receiver),
+                           &ruler_of_requests, &frame);
+    return cut.kind == CUT_FRAME && cut.length == receiver_pending(&session->receiver);
+}
+
+static void wait_for_rest(struct session *session, time_us now)
+{
+    session->unfinished_since = time_min(session->unfinished_since, now);
+    time_us waited_us = now - session->unfinished_since;
+    if (is_datagram(session))
+        reject_input(session, (struct fault){.kind = FAULT_NOT_MODBUS_TCP}, now);
+    else if (session->input_ended || waited_us >= SESSION_FRAME_TIMEOUT_US)
+        reject_input(session, (struct fault){.kind = FAULT_UNFINISHED, .value = waited_us}, now);
+}
+
+/* Submits the next whole request, if there is one and there is room. */
+static bool take_request(struct session *session, time_us now)
+{
+    struct receiver *receiver = &session->receiver;
+    session->backed_up = false;
+    if (receiver_pending(receiver) == 0)
+        return false;
+    if (!session->spoke_modbus && speaks_rtu(session)) {
+        reject_input(session, (struct fault){.kind = FAULT_RTU_ON_TCP}, now);
+        return false;
+    }
+
+    struct frame frame;
+    struct cut cut = receiver->framing->decode(receiver_front(receiver), receiver_pending(receiver),
+                                               &ruler_of_anything, &frame);
+    if (cut.kind == CUT_PARTIAL) {
+        wait_for_rest(session, now);
+        return false;
+    }
+    if (cut.kind != CUT_FRAME) {
+        reject_input(session, (struct fault){.kind = FAULT_NOT_MODBUS_TCP}, now);
+        return false;
+    }
+    session->spoke_modbus = true;
+    session->unfinished_since = NEVER;
+    session->backed_up = master_room(session->master) == 0;
+    if (session->backed_up)
+        return false;
+    receiver_skip(receiver, cut.length);
+    master_submit(session->master,
+                  (struct submission){frame.address, frame.tag, &frame.pdu, session->arrived_at},
+                  now);
+    return true;
+}
+
+/* Requests go in before answers go out, so the order of arrival is kept while there is room. */
+struct session_action pipeline_step(struct session *session, time_us now)
+{
+    for (;;) {
+        while (take_request(session, now))
+            ;
+        struct request *answered = master_answer(session->master);
+        if (!answered)
+            break;
+        struct session_action action = session_answer(session, answered);
+        if (action.kind == SESSION_SEND)
+            return action;
+    }
+    bool unfinished = receiver_pending(&session->receiver) > 0 && !session->backed_up;
+    return (struct session_action){
+        .kind = SESSION_WAIT,
+        .deadline = unfinished ? session->unfinished_since + SESSION_FRAME_TIMEOUT_US : NEVER,
+    };
+}

@@ -1,0 +1,44 @@
+/* The gateway's one currency: a request, who asked, and its one answer. A request lives in a slot
+ * of its master from submission until its answer has been taken. */
+#pragma once
+
+#include "gateway/base/list.h"
+#include "gateway/bus/job.h"
+
+enum outcome {
+    OUTCOME_PENDING,
+    OUTCOME_REPLY, /* the device's own reply, normal or exception; or the status unit's */
+    OUTCOME_CACHED,
+    OUTCOME_BROADCAST, /* sent; `reply` is what one device would have said */
+    OUTCOME_REFUSED,   /* `reply` is an exception about the request itself */
+    OUTCOME_FAILED,    /* `reply` is the gateway's 0x06, 0x0A or 0x0B */
+};
+
+struct request {
+    struct master *master;
+    struct device *device; /* NULL if it was answered before it reached one */
+    uint8_t unit;          /* as the master gave it */
+    int32_t tag;           /* the master's, handed back with the answer */
+    enum priority priority;
+    enum outcome outcome;
+    bool is_read;
+    bool chained;   /* runs only if the master's request before it succeeded */
+    bool abandoned; /* nobody waits for the answer */
+    time_us arrived_at;
+    time_us expires_at; /* its next frame must be sent by then */
+
+    struct link in_master;  /* the master's pending, answered or free list */
+    struct link in_queue;   /* the bus's queue, or its leader's riders */
+    struct link in_writes;  /* the bus's writes */
+    struct request *leader; /* the identical read whose transaction this one shares */
+    struct link riders;
+    struct job job;
+
+    struct pdu pdu, reply;
+};
+
+/* True if the device, or the cache in its place, gave a normal reply; or a broadcast was sent. */
+static inline bool request_succeeded(const struct request *request)
+{
+    return request->outcome != OUTCOME_PENDING && !pdu_is_exception(&request->reply);
+}

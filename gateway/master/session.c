@@ -1,0 +1,84 @@
+#include "gateway/master/session.h"
+
+bool session_open(struct session *session, struct gateway *gateway,
+                  const struct listener_config *listener, const struct peer *peer, void *owner,
+                  time_us now)
+{
+    session->master = master_open(gateway, listener, peer, owner, now);
+    session->arrived_at = now;
+    session->input_ended = session->spoke_modbus = session->backed_up = false;
+    session->unfinished_since = NEVER;
+    session->live = NULL;
+    receiver_init(&session->receiver, &listener->wire);
+    return session->master != NULL;
+}
+
+void session_close(struct session *session)
+{
+    master_close(session->master);
+    session->master = NULL;
+}
+
+size_t session_room(const struct session *session)
+{
+    return session->input_ended || session->backed_up ? 0 : receiver_room(&session->receiver);
+}
+
+void session_receive(struct session *session, const uint8_t *bytes, size_t length,
+                     time_us arrived_at, time_us now)
+{
+    receiver_add(&session->receiver, bytes, length, now);
+    session->arrived_at = arrived_at;
+}
+
+void session_end_input(struct session *session)
+{
+    session->input_ended = true;
+}
+
+bool session_is_busy(const struct session *session)
+{
+    return master_room(session->master) < MASTER_WINDOW;
+}
+
+struct session_action session_step(struct session *session, time_us now)
+{
+    struct session_action action = session->receiver.framing->numbered ? pipeline_step(session, now)
+                                                                       : turns_step(session, now);
+    if (action.kind == SESSION_WAIT && session->input_ended && !session_is_busy(session) &&
+        receiver_pending(&session->receiver) == 0)
+        action.kind = SESSION_CLOSE;
+    return action;
+}
+
+static bool is_sent_back(const struct listener_config *listener, const struct request *request)
+{
+    if (listener->wire.medium == MEDIUM_SERIAL && request->unit == 0)
+        return false; /* every device on its line took that as a broadcast */
+    if (request->outcome == OUTCOME_BROADCAST)
+        return listener->broadcast_reply;
+    return request->outcome != OUTCOME_FAILED || !listener->silent_failure;
+}
+
+struct session_action session_answer(struct session *session, struct request *request)
+{
+    struct session_action action = {.kind = SESSION_WAIT, .deadline = NEVER};
+    if (is_sent_back(&session->master->listener, request)) {
+        struct frame frame;
+        frame.address = request->unit;
+        frame.tag = request->tag;
+        pdu_set(&frame.pdu, request->reply.bytes, request->reply.length);
+        action.kind = SESSION_SEND;
+        action.bytes = session->receiver.sent;
+        action.length =
+            receiver_send(&session->receiver, &frame, pdu_equal(&request->pdu, &request->reply));
+    }
+    master_release(request);
+    return action;
+}
+
+void session_report(struct session *session, struct fault fault, time_us now)
+{
+    fault.master = session->master;
+    fault_report(session->master->gateway, fault, now);
+}

@@ -1,0 +1,87 @@
+/* Everything that can go wrong, by cause. Each fault is counted on its device, its bus and the
+ * gateway. The observer hears of the first, then of at most one a minute for each cause and place,
+ * with the number in between. */
+#pragma once
+
+#include "gateway/config.h"
+
+#define FAULT_REPEAT_US (60 * SECONDS)
+enum {
+    FAULT_TEXT_MAX = 512
+};
+
+enum fault_kind {
+    /* Of a device. */
+    FAULT_TIMEOUT,
+    FAULT_DAMAGED,
+    FAULT_LATE_REPLY,
+    FAULT_WRONG_SIZE,
+    FAULT_WRONG_ACKNOWLEDGEMENT,
+    FAULT_WRONG_ADDRESS,
+    FAULT_WRONG_TRANSACTION,
+    FAULT_WRONG_LENGTH,
+    FAULT_PROBE_UNANSWERED,
+    FAULT_DOUBT,
+    FAULT_WIDENING_REFUSED,
+    FAULT_NO_CACHE_MEMORY,
+    FAULT_OFFLINE,
+    FAULT_ONLINE, /* the end of FAULT_OFFLINE */
+    FAULT_KNOWN_OFFLINE,
+    FAULT_DEVICE_KINDS,
+    /* Of a bus. */
+    FAULT_JUNK = FAULT_DEVICE_KINDS,
+    FAULT_FOREIGN,
+    FAULT_ECHO,
+    FAULT_NO_ECHO,
+    FAULT_NEVER_QUIET,
+    FAULT_BUSY,
+    FAULT_PORT_DOWN,
+    FAULT_PORT_LOST,
+    FAULT_PORT_STALLED,
+    FAULT_UART_ERRORS,
+    FAULT_BUS_KINDS,
+    /* Of a master. */
+    FAULT_UNMAPPED = FAULT_BUS_KINDS,
+    FAULT_REFUSED,
+    FAULT_BROADCAST_READ,
+    FAULT_NOT_MODBUS_TCP,
+    FAULT_RTU_ON_TCP,
+    FAULT_UNFINISHED,
+    FAULT_MASTER_NOISE,
+    FAULT_MASTER_ECHO,
+    FAULT_MASTER_GAVE_UP,
+    FAULT_MASTER_OVERRUN,
+    FAULT_TABLE_FULL,
+    FAULT_EVICTED,
+    FAULT_HANDSHAKE,
+    FAULT_KINDS,
+};
+
+struct fault {
+    enum fault_kind kind;
+    struct bus *bus;             /* for faults of a bus or a device */
+    struct device *device;       /* for faults of a device */
+    const struct master *master; /* who asked, where that is known */
+    const struct pdu *request;
+    const char *detail;
+    int64_t value;    /* a delay, a unit ID, an address or a size, as the kind needs */
+    uint64_t repeats; /* filled in: how many went unreported since the last */
+};
+
+struct fault_tally {
+    uint64_t count, reported;
+    time_us quiet_until;
+};
+
+struct gateway;
+
+void fault_report(struct gateway *gateway, struct fault fault, time_us now);
+
+/* A lasting identifier, such as "late_reply". */
+const char *fault_name(enum fault_kind kind);
+
+/* False for news that is part of normal running. */
+bool fault_is_warning(enum fault_kind kind);
+
+/* One line for an installer: where, what, and the setting that would mend it. */
+void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX]);

@@ -1,0 +1,178 @@
+/* The faults in words. */
+#include "gateway/bus/bus.h"
+#include "gateway/pdu/names.h"
+#include "gateway/report/fault.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+/* In a text, $v is the fault's value and $m the same as a duration; $r is its request and $d its
+ * detail; $t is the device's timeout and $w the bus's max_wait. */
+static const struct {
+    const char *name, *text;
+    bool news;
+} kinds[FAULT_KINDS] = {
+    [FAULT_TIMEOUT] = {"timeout", "silence: no reply to \"$r\" within timeout $t; check power, "
+                                  "wiring, address, baud and format, or raise timeout"},
+    [FAULT_DAMAGED] = {"damaged",
+                       "damaged reply (bad CRC or checksum, or cut short); check baud, format, "
+                       "termination and bias, and that no two devices share the address"},
+    [FAULT_LATE_REPLY] = {"late_reply",
+                          "late reply: it came after $m, and timeout is $t$d; raise timeout"},
+    [FAULT_WRONG_SIZE] = {"wrong_size",
+                          "reply dropped: its byte count, $v, is not what was asked for; if the "
+                          "device does this by design, set any_byte_count = yes for the unit"},
+    [FAULT_WRONG_ACKNOWLEDGEMENT] =
+        {"wrong_acknowledgement",
+         "reply dropped: it does not repeat what was sent; if the device does this by design, set "
+         "any_acknowledgement = yes for the unit"},
+    [FAULT_WRONG_ADDRESS] = {"wrong_address",
+                             "reply dropped: it came from another address, $v; if the device does "
+                             "this by design, set any_reply_address = yes for the unit"},
+    [FAULT_WRONG_TRANSACTION] =
+        {"wrong_transaction", "reply dropped: it has the wrong transaction ID, $v; if the device "
+                              "always does this, set any_transaction_id = yes for the unit"},
+    [FAULT_WRONG_LENGTH] =
+        {"wrong_length",
+         "reply dropped: its MBAP length disagrees with its contents; reconnecting"},
+    [FAULT_PROBE_UNANSWERED] = {"probe_unanswered",
+                                "the probe \"$r\" went unanswered; if the device is there but "
+                                "ignores it, name another with probe, or set resync = wait"},
+    [FAULT_DOUBT] = {"doubt",
+                     "\"$r\" failed: its reply could not be told from a late reply to an earlier "
+                     "request; raise timeout, or see probe, resync and late_window"},
+    [FAULT_WIDENING_REFUSED] =
+        {"widening_refused",
+         "the widened \"$r\" failed, so reads in that range stay as asked for a minute; if this "
+         "repeats, split the cache range at its gaps or set max_read",
+         true},
+    [FAULT_NO_CACHE_MEMORY] = {"no_cache_memory", "out of memory: its cache is off"},
+    [FAULT_OFFLINE] =
+        {"offline",
+         "offline after $v silent requests; its reads now fail at once, except for tests"},
+    [FAULT_ONLINE] = {"online", "back online", true},
+    [FAULT_KNOWN_OFFLINE] = {"known_offline", "\"$r\" was not sent: the device is offline", true},
+    [FAULT_JUNK] = {"junk",
+                    "junk: $v stray bytes dropped; check baud, format, termination and bias"},
+    [FAULT_FOREIGN] = {"foreign", "foreign traffic: dropped $d address $v; look for a second "
+                                  "master on the line, or raise late_window"},
+    [FAULT_ECHO] = {"echo", "the adapter echoes what is sent; set echo = yes, or the echo of a "
+                            "write can pass for its acknowledgement"},
+    [FAULT_NO_ECHO] = {"no_echo",
+                       "a reply came with no echo before it; if this repeats, set echo = no"},
+    [FAULT_NEVER_QUIET] = {"never_quiet",
+                           "the line never fell quiet within max_wait $w, so nothing could be "
+                           "sent; look for a second master, a babbling device or missing bias"},
+    [FAULT_BUSY] = {"busy", "busy: \"$r\" could not start within max_wait $w; poll less, cache "
+                            "more, or raise baud or max_wait"},
+    [FAULT_PORT_DOWN] = {"port_down", "\"$r\" was not sent: the port is down", true},
+    [FAULT_PORT_LOST] = {"port_lost", "port lost: $d"},
+    [FAULT_PORT_STALLED] = {"port_stalled",
+                            "the whole bus has been silent for $m; reopening its port"},
+    [FAULT_UART_ERRORS] = {"uart_errors", "the UART counted $d; check baud, format and wiring"},
+    [FAULT_UNMAPPED] =
+        {"unmapped",
+         "unit $v is not mapped; add it to a bus's units, or set default_unit on the listener"},
+    [FAULT_REFUSED] = {"refused", "access refused for \"$r\" on unit $v: $d"},
+    [FAULT_BROADCAST_READ] = {"broadcast_read",
+                              "\"$r\" was sent to unit $v, a broadcast, which takes only writes; "
+                              "set default_unit on the listener if one device was meant"},
+    [FAULT_NOT_MODBUS_TCP] = {"not_modbus_tcp",
+                              "not Modbus TCP: the MBAP header has a bad protocol ID or length; "
+                              "check the listener's protocol"},
+    [FAULT_RTU_ON_TCP] = {"rtu_on_tcp", "it sends RTU frames to a Modbus TCP port; give it a "
+                                        "listener with protocol = rtu-over-tcp"},
+    [FAULT_UNFINISHED] = {"unfinished",
+                          "it left a frame unfinished for $m; check that it speaks Modbus TCP"},
+    [FAULT_MASTER_NOISE] = {"master_noise",
+                            "$v bytes were not a valid request; check protocol, baud and format"},
+    [FAULT_MASTER_ECHO] = {"master_echo", "the adapter echoes what is sent; set echo = yes, or the "
+                                          "echo of an acknowledgement can pass for a new write"},
+    [FAULT_MASTER_GAVE_UP] = {"master_gave_up", "no answer sent to \"$r\": $d"},
+    [FAULT_MASTER_OVERRUN] = {"master_overrun",
+                              "a request was dropped: too many of its requests are waiting"},
+    [FAULT_TABLE_FULL] = {"table_full", "connection refused: $d; raise max_clients"},
+    [FAULT_EVICTED] =
+        {"evicted",
+         "closed after $m idle to make room for a newcomer; raise max_clients or set idle_timeout"},
+    [FAULT_HANDSHAKE] = {"handshake", "TLS handshake failed: $d"},
+};
+
+const char *fault_name(enum fault_kind kind)
+{
+    return kinds[kind].name;
+}
+
+bool fault_is_warning(enum fault_kind kind)
+{
+    return !kinds[kind].news;
+}
+
+__attribute__((format(printf, 2, 3))) static void append(char *text, const char *format, ...)
+{
+    size_t used = strlen(text);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text + used, FAULT_TEXT_MAX - used, format, arguments);
+    va_end(arguments);
+}
+
+static void append_duration(char *text, time_us duration_us)
+{
+    append(text, "%" PRId64 " ms", (duration_us + MILLISECONDS / 2) / MILLISECONDS);
+}
+
+static void append_field(char *text, const struct fault *fault, char field)
+{
+    char request[PDU_DESCRIPTION_MAX];
+    if (field == 'v') {
+        append(text, "%" PRId64, fault->value);
+    } else if (field == 'm') {
+        append_duration(text, fault->value);
+    } else if (field == 't' && fault->device) {
+        append_duration(text, fault->device->config.timeout_us);
+    } else if (field == 'w' && fault->bus) {
+        append_duration(text, fault->bus->config.max_wait_us);
+    } else if (field == 'd' && fault->detail) {
+        append(text, "%s", fault->detail);
+    } else if (field == 'r' && fault->request) {
+        pdu_describe_request(fault->request, request);
+        append(text, "%s", request);
+    }
+}
+
+static void append_place(char *text, const struct fault *fault)
+{
+    if (fault->bus)
+        append(text, "bus %s", fault->bus->config.name);
+    else if (fault->master)
+        append(text, "master %s on listener %s", fault->master->peer.name,
+               fault->master->listener.name);
+    if (fault->device)
+        append(text, ", device %u", fault->device->address);
+    if (fault->device && fault->device->config.name[0])
+        append(text, " (%s)", fault->device->config.name);
+    if (text[0])
+        append(text, ": ");
+}
+
+void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX])
+{
+    text[0] = '\0';
+    append_place(text, fault);
+    for (const char *at = kinds[fault->kind].text; *at;) {
+        int plain = (int)strcspn(at, "$");
+        append(text, "%.*s", plain, at);
+        at += plain;
+        if (*at) {
+            append_field(text, fault, at[1]);
+            at += 2;
+        }
+    }
+    if (fault->bus && fault->master)
+        append(text, " [asked by %s]", fault->master->peer.name);
+    if (fault->repeats > 0)
+        append(text, " [%" PRIu64 " more since last reported]", fault->repeats);
+}
