@@ -1,5 +1,15 @@
+include(${PROJECT_SOURCE_DIR}/cmake/embed.cmake)
 pkg_check_modules(INIH REQUIRED IMPORTED_TARGET inih)
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+# A configuration names profiles, and profiles use its reader, so the two make one library.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c ${PROJECT_SOURCE_DIR}/src/profile/*.c)
 add_library(config STATIC ${sources})
-target_link_libraries(config PUBLIC gateway PRIVATE PkgConfig::INIH)
+target_link_libraries(config PUBLIC gateway m PRIVATE PkgConfig::INIH)
+
+file(GLOB profiles CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/conf/profiles/*.ini)
+embed_files(config builtin_profiles ${profiles})
+
+if(MBGATE_TESTS)
+  enable_testing()
+  add_subdirectory(${PROJECT_SOURCE_DIR}/tests/config ${PROJECT_BINARY_DIR}/tests/config)
+endif()

@@ -3,6 +3,7 @@
 #include "src/config/cache_ranges.h"
 #include "src/config/device_options.h"
 #include "src/config/draft.h"
+#include "src/profile/file/load.h"
 
 #include <string.h>
 
@@ -13,6 +14,7 @@
 struct aliases {
     const struct unit_draft *at[UNIT_COUNT];
     size_t count;
+    const struct profile *profile;
 };
 
 static bool same_route(struct route a, struct route b)
@@ -83,7 +85,8 @@ static void add_range(struct arena *arena, struct array *ranges, struct cache_ra
     *(struct cache_range *)array_add(arena, ranges, sizeof like) = like;
 }
 
-static void add_cache_line(struct arena *arena, struct array *ranges, const struct cache_line *line)
+static void add_cache_line(struct arena *arena, struct array *ranges, const struct cache_line *line,
+                           const struct profile *profile)
 {
     if (!line->read_only) {
         add_range(arena, ranges, line->range, line->range.span);
@@ -91,6 +94,11 @@ static void add_cache_line(struct arena *arena, struct array *ranges, const stru
     }
     add_range(arena, ranges, line->range, (struct span){TABLE_DISCRETE, 0, UINT16_MAX + 1});
     add_range(arena, ranges, line->range, (struct span){TABLE_INPUT, 0, UINT16_MAX + 1});
+    for (size_t i = 0; profile && i < profile->read_only_count; i++) {
+        struct span span = profile->read_only[i];
+        if (span.table == TABLE_COIL || span.table == TABLE_HOLDING)
+            add_range(arena, ranges, line->range, span);
+    }
 }
 
 static void resolve_cache(struct arena *arena, const struct aliases *aliases,
@@ -100,7 +108,8 @@ static void resolve_cache(struct arena *arena, const struct aliases *aliases,
     for (size_t i = 0; i < aliases->count; i++) {
         const struct unit_draft *unit = aliases->at[i];
         for (size_t j = 0; j < unit->cache.count; j++) {
-            add_cache_line(arena, &ranges, (const struct cache_line *)unit->cache.items + j);
+            add_cache_line(arena, &ranges, (const struct cache_line *)unit->cache.items + j,
+                           aliases->profile);
             if (ranges.count > CACHE_LINES_MAX) {
                 section_error(unit->section, NULL, "a device can have at most %d cache ranges",
                               CACHE_LINES_MAX);
@@ -111,6 +120,40 @@ static void resolve_cache(struct arena *arena, const struct aliases *aliases,
     struct array flat = cache_ranges_flatten(arena, ranges.items, ranges.count);
     device->cache = flat.items;
     device->cache_count = flat.count;
+}
+
+static void load_profile(struct draft *draft, unsigned id)
+{
+    struct unit_draft *unit = draft->units[id];
+    for (unsigned earlier = 0; earlier < id; earlier++) {
+        const struct unit_draft *other = draft->units[earlier];
+        if (other && other->profile_name && strcmp(other->profile_name, unit->profile_name) == 0) {
+            unit->profile = other->profile;
+            return;
+        }
+    }
+    draft->profiles[id] = profile_load_named_by(section_find(unit->section, "profile"));
+    unit->profile = draft->profiles[id];
+}
+
+static void choose_profile(struct aliases *aliases)
+{
+    for (size_t i = aliases->count; i-- > 0;) {
+        const struct unit_draft *unit = aliases->at[i];
+        if (!aliases->profile)
+            aliases->profile = unit->profile;
+        else if (unit->profile && strcmp(unit->profile->name, aliases->profile->name) != 0)
+            report_conflict(aliases, section_find(unit->section, "profile"));
+    }
+}
+
+/* The bus's gap may be there for another reason than the device, so a profile cannot lower it. */
+static void apply_profile(const struct profile *profile, struct device_config *device)
+{
+    time_us bus_gap_us = device->gap_us;
+    if (profile && profile->device_section)
+        apply_section(profile->device_section, device);
+    device->gap_us = time_max(device->gap_us, bus_gap_us);
 }
 
 static const struct device_config *make_device(struct draft *draft, struct route route)
@@ -126,6 +169,12 @@ static const struct device_config *make_device(struct draft *draft, struct route
     struct device_config *device = arena_alloc(&draft->arena, 1, sizeof *device);
     options_reset(device_options, &draft->source, device);
     apply_section(bus->section, device);
+    choose_profile(&aliases);
+    apply_profile(aliases.profile, device);
+    for (unsigned id = 0; id < UNIT_COUNT; id++)
+        if (same_route(draft->settings.gateway.units[id], route))
+            draft->settings.units[id].profile = aliases.profile;
+
     size_t errors_before = draft->source.error_count;
     for (size_t i = 0; i < aliases.count; i++) {
         const struct unit_draft *unit = aliases.at[i];
@@ -143,6 +192,9 @@ static const struct device_config *make_device(struct draft *draft, struct route
 
 void devices_resolve(struct draft *draft)
 {
+    for (unsigned id = 0; id < UNIT_COUNT; id++)
+        if (draft->units[id] && draft->units[id]->profile_name)
+            load_profile(draft, id);
     for (size_t i = 0; i < draft->bus_count; i++) {
         struct bus_draft *bus = draft->buses[i];
         warn_of_short_gap(bus->section, bus->device.gap_us, bus);

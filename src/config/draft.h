@@ -63,7 +63,8 @@ struct bus_draft {
 
 struct unit_draft {
     const struct section *section;
-    const char *bus, *name, *profile;
+    const char *bus, *name, *profile_name;
+    const struct profile *profile;
     unsigned slave;
     struct device_config device; /* only to check the values: they are applied later, in layers */
     struct array cache;          /* of struct cache_line */
@@ -103,6 +104,7 @@ struct draft {
     struct bus_draft *buses[BUSES_MAX];
     struct client_draft *clients[CLIENTS_MAX];
     struct unit_draft *units[UNIT_COUNT]; /* by ID, or NULL */
+    struct profile *profiles[UNIT_COUNT]; /* each loaded once, by the first unit that names it */
     size_t listener_count, bus_count, client_count;
 };
 

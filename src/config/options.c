@@ -110,7 +110,7 @@ const struct option_row unit_options[] = {
     {"bus", &option_text, IN(bus), .max = NAME_MAX_BYTES},
     {"slave", &option_number, IN(slave), NULL, 0, UNIT_COUNT - 1},
     {"name", &option_text, IN(name), .max = NAME_MAX_BYTES},
-    {"profile", &option_text, IN(profile), .max = 4095},
+    {"profile", &option_text, IN(profile_name), .max = 4095},
     {"cache", &option_cache, IN(cache), NULL, MILLISECONDS, 1000 * HOURS},
     {IN(device), .group = device_options},
     {0},

@@ -2,6 +2,7 @@
 
 #include "src/config/device_options.h"
 #include "src/config/draft.h"
+#include "src/profile/profile.h"
 
 enum {
     RTU_FRAME_MAX = 256,
@@ -41,6 +42,8 @@ static void print_unit(const struct settings *settings, unsigned id, FILE *out)
     fprintf(out, "\n[unit %u]\nbus = %s\nslave = %u\n", id, bus->name, route.address);
     if (settings->units[id].name)
         fprintf(out, "name = %s\n", settings->units[id].name);
+    if (settings->units[id].profile)
+        fprintf(out, "profile = %s\n", settings->units[id].profile->name);
     options_print(device_options, device, 0, out);
     for (size_t i = 0; i < device->cache_count; i++) {
         const struct cache_range *range = &device->cache[i];

@@ -1,6 +1,7 @@
 #include "src/config/settings.h"
 
 #include "src/config/draft.h"
+#include "src/profile/profile.h"
 
 #include <string.h>
 
@@ -164,7 +165,8 @@ struct settings *settings_parse(const char *name, const void *text, size_t lengt
     struct arena arena = {0};
     struct draft *draft = arena_alloc(&arena, 1, sizeof *draft);
     draft->arena = arena;
-    draft->source = (struct source){.arena = &draft->arena, .name = name, .errors = errors};
+    draft->source = (struct source){.arena = &draft->arena, .errors = errors};
+    draft->source.name = arena_text(&draft->arena, name, strlen(name));
 
     struct document document = document_parse(&draft->source, text, length);
     sections_read(draft, &document);
@@ -175,7 +177,7 @@ struct settings *settings_parse(const char *name, const void *text, size_t lengt
     check_http(draft);
     check_complete(draft);
     if (!source_finish(&draft->source)) {
-        arena_free(&draft->arena);
+        settings_free(&draft->settings);
         return NULL;
     }
     publish(draft);
@@ -201,6 +203,10 @@ struct settings *settings_load(const char *path, FILE *errors)
 
 void settings_free(struct settings *settings)
 {
-    if (settings)
-        arena_free(&((struct draft *)settings)->arena);
+    struct draft *draft = (struct draft *)settings;
+    if (!draft)
+        return;
+    for (unsigned id = 0; id < UNIT_COUNT; id++)
+        profile_free(draft->profiles[id]);
+    arena_free(&draft->arena);
 }
