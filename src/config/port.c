@@ -75,7 +75,7 @@ static void resolve_serial(const struct section *section, struct port_draft *por
     }
 
     wire->baud = serial->baud;
-    wire->character_bits = 1 + serial->data_bits + (serial->parity != 'N') + serial->stop_bits;
+    wire->character_bits = serial_character_bits(serial);
     wire->turnaround_us = serial->delay_before_us + serial->delay_after_us;
     wire->echo = port->echo;
 }

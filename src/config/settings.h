@@ -29,6 +29,12 @@ struct serial_settings {
     int gpio_line;
 };
 
+/* Start, data, parity and stop bits together. */
+static inline unsigned serial_character_bits(const struct serial_settings *serial)
+{
+    return 1 + serial->data_bits + (serial->parity != 'N') + serial->stop_bits;
+}
+
 struct endpoint {
     const char *host; /* without brackets; for `bind`, a numeric address or "localhost" */
     unsigned port;    /* for `bind`, 0 lets the system choose */

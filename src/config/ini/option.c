@@ -51,7 +51,8 @@ static void report_unknown(const struct rows *rows, const struct section *sectio
     const char *keys[ROWS_MAX];
     for (size_t i = 0; i < rows->count; i++)
         keys[i] = rows->at[i].key;
-    entry_error(entry, "unknown key in [%s]%s", section->kind,
+    entry_error(entry, "unknown key%s%s",
+                *section->kind ? arena_format(entry->source->arena, " in [%s]", section->kind) : "",
                 source_suggest(entry->source, entry->key, keys, rows->count));
 }
 
@@ -64,11 +65,10 @@ void options_reset(const struct option_row *table, struct source *source, void *
             store(row, &(struct entry){source, 0, row->key, row->initial, true}, target);
 }
 
-void options_read(const struct option_row *table, const struct section *section, void *target)
+void options_take(const struct option_row *table, const struct section *section, void *target)
 {
     struct rows rows;
     spread(&rows, table);
-    options_reset(table, section->source, target);
     for (size_t i = 0; i < section->entry_count; i++) {
         struct entry *entry = &section->entries[i];
         const struct option_row *row = find_row(&rows, entry->key);
@@ -83,6 +83,12 @@ void options_read(const struct option_row *table, const struct section *section,
         else
             entry->valid = store(row, entry, target);
     }
+}
+
+void options_read(const struct option_row *table, const struct section *section, void *target)
+{
+    options_reset(table, section->source, target);
+    options_take(table, section, target);
 }
 
 void options_apply(const struct option_row *table, const struct entry *entry, void *target)

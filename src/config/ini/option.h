@@ -46,8 +46,9 @@ extern const struct option_type option_writable; /* the same, of coils and holdi
  * repeated or wrong, and marks the others valid. */
 void options_read(const struct option_row *table, const struct section *section, void *target);
 
-/* Sets only the defaults. */
+/* The two halves of options_read. */
 void options_reset(const struct option_row *table, struct source *source, void *target);
+void options_take(const struct option_row *table, const struct section *section, void *target);
 
 /* Sets the value of one entry, if it is valid and the table has its key. */
 void options_apply(const struct option_row *table, const struct entry *entry, void *target);
