@@ -30,6 +30,7 @@ endif()
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(MODBUS REQUIRED IMPORTED_TARGET libmodbus)
 
+enable_testing()
 add_subdirectory(gateway)
 add_subdirectory(src/config)
 add_subdirectory(tools/mbsim)
