@@ -119,7 +119,7 @@ struct request *queue_find(const struct bus *bus, uint64_t ticket)
 /* The next write of a chain starts its wait now, or expires at once if this one failed. */
 static void pass_on_chain(const struct request *request, time_us now)
 {
-    if (request->in_master.next == &request->master->pending)
+    if (!request->followed || request->in_master.next == &request->master->pending)
         return;
     struct request *next = CONTAINER_OF(request->in_master.next, struct request, in_master);
     if (next->chained)

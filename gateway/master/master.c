@@ -156,6 +156,7 @@ void master_submit_chain(struct master *master, struct submission first, size_t 
     for (struct submission next = first; count > 0; count--, next.pdu++, next.tag++) {
         struct request *request = master_take_slot(master, next);
         request->chained = previous != NULL;
+        request->followed = count > 1;
         if (previous && previous->outcome != OUTCOME_PENDING && !refusal)
             master_deliver_exception(request, OUTCOME_FAILED, EXCEPTION_BUSY, now);
         else

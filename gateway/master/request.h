@@ -23,6 +23,7 @@ struct request {
     enum outcome outcome;
     bool is_read;
     bool chained;   /* runs only if the master's request before it succeeded */
+    bool followed;  /* the master's next request is chained to it */
     bool abandoned; /* nobody waits for the answer */
     time_us arrived_at;
     time_us expires_at; /* its next frame must be sent by then */
