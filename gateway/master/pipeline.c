@@ -64,9 +64,9 @@ static bool take_request(struct session *session, time_us now)
     if (session->backed_up)
         return false;
     receiver_skip(receiver, cut.length);
+    time_us arrived_at = session_frame_arrived_at(session);
     master_submit(session->master,
-                  (struct submission){frame.address, frame.tag, &frame.pdu, session->arrived_at},
-                  now);
+                  (struct submission){frame.address, frame.tag, &frame.pdu, arrived_at}, now);
     return true;
 }
 

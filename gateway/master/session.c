@@ -5,7 +5,8 @@ bool session_open(struct session *session, struct gateway *gateway,
                   time_us now)
 {
     session->master = master_open(gateway, listener, peer, owner, now);
-    session->arrived_at = now;
+    session->arrived_at = session->backlog_at = now;
+    session->latest_from = 0;
     session->input_ended = session->spoke_modbus = session->backed_up = false;
     session->unfinished_since = NEVER;
     session->live = NULL;
@@ -27,8 +28,17 @@ size_t session_room(const struct session *session)
 void session_receive(struct session *session, const uint8_t *bytes, size_t length,
                      time_us arrived_at, time_us now)
 {
-    receiver_add(&session->receiver, bytes, length, now);
+    if (session->receiver.head >= session->latest_from)
+        session->backlog_at = session->arrived_at;
+    session->latest_from = session->receiver.tail;
     session->arrived_at = arrived_at;
+    receiver_add(&session->receiver, bytes, length, now);
+}
+
+time_us session_frame_arrived_at(const struct session *session)
+{
+    return session->receiver.head > session->latest_from ? session->arrived_at
+                                                         : session->backlog_at;
 }
 
 void session_end_input(struct session *session)

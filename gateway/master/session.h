@@ -13,7 +13,9 @@
 
 struct session {
     struct master *master;
-    time_us arrived_at; /* of the latest bytes */
+    time_us arrived_at;   /* of the latest bytes */
+    uint64_t latest_from; /* their position in the receiver */
+    time_us backlog_at;   /* the earliest that any before them arrived */
     bool input_ended;
 
     /* Modbus TCP. */
@@ -65,6 +67,9 @@ bool session_is_busy(const struct session *session);
 
 struct session_action pipeline_step(struct session *session, time_us now);
 struct session_action turns_step(struct session *session, time_us now);
+
+/* When the frame just taken from the receiver had arrived, or a time before that. */
+time_us session_frame_arrived_at(const struct session *session);
 
 /* Releases an answered request. SESSION_SEND with its answer, or SESSION_WAIT if it gets none. */
 struct session_action session_answer(struct session *session, struct request *request);

@@ -57,9 +57,9 @@ static void hear_request(struct session *session, const struct frame *frame, tim
         session_report(session, (struct fault){.kind = FAULT_MASTER_OVERRUN}, now);
         return;
     }
+    time_us arrived_at = session_frame_arrived_at(session);
     session->live = master_submit(
-        session->master,
-        (struct submission){frame->address, NO_TAG, &frame->pdu, session->arrived_at}, now);
+        session->master, (struct submission){frame->address, NO_TAG, &frame->pdu, arrived_at}, now);
     session->live_ended_at = session->receiver.last_byte_at;
     session->noise = 0;
 }
