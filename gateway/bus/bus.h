@@ -55,6 +55,8 @@ struct bus_action {
 };
 
 void bus_set_port(struct bus *bus, enum port_state state, time_us now);
+
+/* Each call on MEDIUM_DATAGRAM is one datagram. */
 void bus_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us now);
 struct bus_action bus_step(struct bus *bus, time_us now);
 

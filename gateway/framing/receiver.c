@@ -93,9 +93,12 @@ static bool found(const struct look *look, enum heard_kind kind, size_t length, 
     return true;
 }
 
-/* True, with HEARD_NOTHING, until the wire has been silent for that long. */
+/* True, with HEARD_NOTHING, until the wire has been silent for that long. A datagram is whole: the
+ * next one must not complete a frame that was cut short. */
 static bool waits(const struct look *look, time_us silence_us)
 {
+    if (look->receiver->wire.medium == MEDIUM_DATAGRAM)
+        return false;
     look->heard->deadline = look->receiver->last_byte_at + silence_us;
     return look->now < look->heard->deadline && found(look, HEARD_NOTHING, 0, NONE);
 }
