@@ -20,6 +20,8 @@ void device_configure(struct device *device, const struct device_config *config,
 {
     const struct bus_config *bus = &device->bus->config;
     device->is_broadcast = bus->broadcast && device->address == 0;
+    if (config->max_read != device->config.max_read)
+        cache_empty(&device->cache); /* its long blocks were cut in other places */
     device->config = *config;
     device->config.gap_us = time_max(config->gap_us, wire_gap_us(&bus->wire));
     device->config.cache = NULL;

@@ -204,10 +204,15 @@ static void hear_frame(struct bus *bus, struct heard *heard, time_us now)
     }
     health_note_frame(device, now);
     struct settlement settlement = ledger_settle(&bus->ledger, &heard->frame, now);
-    if (settlement.found)
+    if (settlement.found) {
         hear_reply(bus, device, heard, settlement, now);
-    else
-        hear_stranger(bus, heard, now);
+        return;
+    }
+    /* Another master's write of one register or coil looks like its own reply. */
+    struct span written;
+    if (pdu_write_span(&heard->frame.pdu, &written))
+        bus_note_write(device, &heard->frame.pdu);
+    hear_stranger(bus, heard, now);
 }
 
 /* Its reply will look like one of ours, so it goes into the ledger like one of ours. */
