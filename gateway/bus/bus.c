@@ -37,8 +37,18 @@ bool bus_prepare(struct bus *bus, const struct bus_config *config)
     return true;
 }
 
+/* What was meant for one device must not go to all, nor pass for a broadcast that succeeded. */
+static void retire_address_zero(struct bus *bus, time_us now)
+{
+    if (bus->line.attempt.device == bus->devices[0])
+        line_break(bus, now);
+    queue_fail_device(bus->devices[0], now);
+}
+
 void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now)
 {
+    if (bus->devices[0] && bus->config.broadcast != config->broadcast)
+        retire_address_zero(bus, now);
     if (!bus->framing)
         receiver_init(&bus->line.receiver, &config->wire);
     bus->line.receiver.wire = config->wire;

@@ -165,6 +165,13 @@ void queue_fail(struct request *request, enum exception code, time_us now)
 }
 
 /* 0x06 and 0x0A promise that the request never reached the device. */
+static void fail_waiting(struct request *request, enum exception code, time_us now)
+{
+    bool asked =
+        request->is_read ? request->job.started || request->job.is_test : request->job.sent;
+    queue_fail(request, asked ? EXCEPTION_NO_REPLY : code, now);
+}
+
 static void give_up(struct request *request, time_us now)
 {
     struct bus *bus = request->device->bus;
@@ -181,9 +188,7 @@ static void give_up(struct request *request, time_us now)
         fault.kind = FAULT_NEVER_QUIET;
     }
     bus_report(bus, fault, now);
-    bool asked =
-        request->is_read ? request->job.started || request->job.is_test : request->job.sent;
-    queue_fail(request, asked ? EXCEPTION_NO_REPLY : code, now);
+    fail_waiting(request, code, now);
 }
 
 void queue_expire(struct bus *bus, time_us now)
@@ -207,6 +212,15 @@ void queue_fail_all(struct bus *bus, time_us now)
 {
     LIST_EACH (at, &bus->queue.waiting)
         give_up(CONTAINER_OF(at, struct request, in_queue), now);
+}
+
+void queue_fail_device(const struct device *device, time_us now)
+{
+    LIST_EACH (at, &device->bus->queue.waiting) {
+        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+        if (request->device == device)
+            fail_waiting(request, EXCEPTION_NO_PATH, now);
+    }
 }
 
 bool queue_withdraw(struct request *request)

@@ -45,5 +45,8 @@ void queue_fail(struct request *request, enum exception code, time_us now);
 /* Fails every request, as the port is gone. */
 void queue_fail_all(struct bus *bus, time_us now);
 
+/* Fails every request to one device, none of which is on the line. */
+void queue_fail_device(const struct device *device, time_us now);
+
 /* Takes out a read that has not started, unanswered. False for anything else. */
 bool queue_withdraw(struct request *request);
