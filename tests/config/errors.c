@@ -76,6 +76,7 @@ static const struct mistake errors[] = {
 
 static const struct mistake warnings[] = {
     {"gap = 1ms", ":6: warning: gap = 1ms: raised to t3.5, which is 2006us"},
+    {"[unit 1]\nname = \xCD\xE0\xF1\xEE\xF1", "save it as UTF-8"},
     {"format = 7E1", "RTU needs 8 data bits"},
     {"delay_after = 1ms", "no effect without direction"},
     {"[bus b]\ndevice = /dev/b", "no unit ID leads here"},

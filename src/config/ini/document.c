@@ -12,6 +12,7 @@ struct reader {
     struct source *source;
     char *rest;
     unsigned line;
+    bool is_unicode;
     char *pending; /* the line that inih was given and has not yet accepted */
     struct array sections, entries;
 };
@@ -86,6 +87,10 @@ static int add_entry(void *context, const char *inih_section, const char *key, c
         return 1;
     char *value = text_trim(strpbrk(reader->pending, "=:") + 1);
     reader->pending = NULL;
+    if (!reader->is_unicode && text_is_mostly_accents(value))
+        source_warn(source, reader->line,
+                    "read as Windows-1252, this says \"%s\"; if that is wrong, save it as UTF-8",
+                    text_excerpt(source->arena, value));
     if (*value == '"' && !strchr(value + 1, '"'))
         source_error(source, reader->line, "the closing quote is missing");
 
@@ -107,6 +112,7 @@ struct document document_parse(struct source *source, const void *bytes, size_t 
         source_error(source, 0, "it is larger than 1 MiB");
     } else {
         reader.rest = text_decode(source->arena, bytes, length);
+        reader.is_unicode = text_is_unicode(bytes, length);
         ini_parse_stream(next_line, &reader, add_entry, &reader);
     }
     return (struct document){reader.sections.items, reader.sections.count};

@@ -94,16 +94,17 @@ static uint32_t plain_form(uint32_t code)
     static const struct {
         uint32_t first, last, plain;
     } forms[] = {
-        {'\n', '\n', '\n'},    {'\r', '\r', '\n'},
-        {'\t', '\f', ' '},     {END_OF_FILE_MARK, END_OF_FILE_MARK, 0},
-        {0, 31, TEXT_CONTROL}, {0x80, 0x9F, TEXT_CONTROL},
-        {0xA0, 0xA0, ' '},     {0xAD, 0xAD, 0},
-        {0x2000, 0x200A, ' '}, {0x200B, 0x200F, 0},
-        {0x2010, 0x2015, '-'}, {0x2018, 0x201B, '\''},
-        {0x201C, 0x201F, '"'}, {0x2028, 0x2029, '\n'},
-        {0x202A, 0x202E, 0},   {0x202F, 0x202F, ' '},
-        {0x2060, 0x2069, 0},   {0x2212, 0x2212, '-'},
-        {0x3000, 0x3000, ' '}, {0xFEFF, 0xFEFF, 0},
+        {'\n', '\n', '\n'},     {'\r', '\r', '\n'},
+        {'\t', '\f', ' '},      {END_OF_FILE_MARK, END_OF_FILE_MARK, 0},
+        {0, 31, TEXT_CONTROL},  {0x80, 0x9F, TEXT_CONTROL},
+        {0xA0, 0xA0, ' '},      {0xAD, 0xAD, 0},
+        {0x2000, 0x200A, ' '},  {0x200B, 0x200B, 0},
+        {0x200E, 0x200F, 0},    {0x2010, 0x2015, '-'},
+        {0x2018, 0x201B, '\''}, {0x201C, 0x201F, '"'},
+        {0x2028, 0x2029, '\n'}, {0x202A, 0x202E, 0},
+        {0x202F, 0x202F, ' '},  {0x2060, 0x2069, 0},
+        {0x2212, 0x2212, '-'},  {0x3000, 0x3000, ' '},
+        {0xFEFF, 0xFEFF, 0},
     };
     for (size_t i = 0; i < sizeof forms / sizeof *forms; i++)
         if (code >= forms[i].first && code <= forms[i].last)
@@ -132,6 +133,27 @@ char *text_decode(struct arena *arena, const void *bytes, size_t length)
         previous = code;
     }
     return text;
+}
+
+bool text_is_unicode(const void *bytes, size_t length)
+{
+    struct decoder decoder = decoder_for(bytes, length);
+    while (decoder.width == 1 && decoder.at < decoder.end) {
+        const uint8_t *start = decoder.at;
+        if (next_character(&decoder) >= 0x80 && decoder.at == start + 1)
+            return false;
+    }
+    return true;
+}
+
+bool text_is_mostly_accents(const char *text)
+{
+    size_t plain = 0, other = 0;
+    for (; *text; text++) {
+        plain += (uint8_t)*text < 0x80;
+        other += (uint8_t)*text >= 0xC0;
+    }
+    return other >= 3 && 2 * other >= plain;
 }
 
 char *text_trim(char *text)

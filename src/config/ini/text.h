@@ -12,6 +12,12 @@
  * end becomes "\n", of blank " ", of dash "-", and typographic quotes become plain ones. */
 char *text_decode(struct arena *arena, const void *bytes, size_t length);
 
+/* False if text_decode has to take any byte for Windows-1252. */
+bool text_is_unicode(const void *bytes, size_t length);
+
+/* How decoded text looks that was saved in some other code page. */
+bool text_is_mostly_accents(const char *text);
+
 /* These two change the text in place, and return what is left of it. */
 char *text_trim(char *text);
 char *text_unquote(char *text);
