@@ -32,5 +32,5 @@ pkg_check_modules(MODBUS REQUIRED IMPORTED_TARGET libmodbus)
 
 enable_testing()
 add_subdirectory(gateway)
-add_subdirectory(src/config)
+add_subdirectory(src)
 add_subdirectory(tools/mbsim)

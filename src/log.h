@@ -2,9 +2,30 @@
  * cannot forge a line. Under systemd each line carries its level in the journal's notation. */
 #pragma once
 
+#include <stdbool.h>
+
 enum log_level {
     LOG_LEVEL_ERROR,
     LOG_LEVEL_WARNING,
     LOG_LEVEL_INFO,
     LOG_LEVEL_DEBUG
 };
+
+enum {
+    LOG_LINE_MAX = 1024
+};
+
+/* Appends every line to this file as well. It is opened for each, so it can be rotated. False,
+ * with errno set, if it cannot be written. `path` must outlive the logging. */
+bool log_also_to(const char *path);
+
+void log_set_level(enum log_level level);
+bool log_enabled(enum log_level level);
+
+/* Never blocks: while stderr is full, lines are dropped, and counted in the next one. */
+__attribute__((format(printf, 2, 3))) void log_write(enum log_level level, const char *format, ...);
+
+#define log_error(...) log_write(LOG_LEVEL_ERROR, __VA_ARGS__)
+#define log_warning(...) log_write(LOG_LEVEL_WARNING, __VA_ARGS__)
+#define log_info(...) log_write(LOG_LEVEL_INFO, __VA_ARGS__)
+#define log_debug(...) log_write(LOG_LEVEL_DEBUG, __VA_ARGS__)

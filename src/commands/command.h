@@ -1,0 +1,16 @@
+/* The subcommands. Each gets its own name as argv[0], and returns an exit status. */
+#pragma once
+
+#include "src/commands/status_codes.h"
+
+#include <getopt.h>
+
+int command_run(int argc, char **argv);
+int command_check(int argc, char **argv);
+int command_mbusd(int argc, char **argv);
+
+/* Writes "mbgate COMMAND: ..." and a pointer to --help on stderr. Returns STATUS_USAGE. */
+__attribute__((format(printf, 2, 3))) int usage_error(const char *command, const char *format, ...);
+
+/* getopt_long() with errors in the form above. `letters` starts with ":". Returns '?' after one. */
+int next_option(int argc, char **argv, const char *letters, const struct option *options);

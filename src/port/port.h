@@ -1,0 +1,78 @@
+/* A port is the one end of a bus, or of a serial master, and keeps itself open: whatever goes
+ * wrong, it closes at once, says why, and tries again. A driver supplies the transport. */
+#pragma once
+
+#include "gateway/bus/bus.h"
+#include "src/loop/loop.h"
+#include "src/port/tls.h"
+
+struct port;
+
+/* Neither may destroy the port. */
+struct port_client {
+    void (*changed)(void *context); /* its state */
+    void (*readable)(void *context);
+    void *context;
+};
+
+struct port_driver {
+    struct port *(*create)(struct loop *loop); /* one allocation, starting with the port */
+    void (*open)(struct port *port);           /* leads to port_opened() or port_failed() */
+    void (*close)(struct port *port);          /* in any state */
+    size_t (*read)(struct port *port, uint8_t *bytes, size_t size);
+    void (*write)(struct port *port, const uint8_t *bytes, size_t length);
+    /* May be NULL. Puts into words the line errors that the hardware counted since last asked. */
+    bool (*errors)(struct port *port, char text[REASON_SIZE]);
+    time_us retry_min_us, retry_max_us;
+};
+
+extern const struct port_driver serial_driver, network_driver;
+
+struct port {
+    const struct port_driver *driver;
+    struct loop *loop;
+    struct port_client client;
+    const struct port_settings *settings;
+    struct wire_config wire;
+    struct tls_context *tls;   /* or NULL */
+    char label[2 * NAME_SIZE]; /* "bus drives" */
+    char place[REASON_SIZE];   /* its path or address */
+
+    enum port_state state;
+    char reason[REASON_SIZE]; /* why it is down; else empty */
+    uint64_t opens;
+    time_us opened_at;
+    bool used; /* written to since it opened */
+
+    struct timer retry;
+    time_us retry_us;
+    time_us log_due_at;
+};
+
+/* Makes a closed port, reading any certificates. NULL on failure, which it logs. `settings` must
+ * live until the port is destroyed or has taken others. */
+struct port *port_create(struct loop *loop, const char *kind, const char *name,
+                         const struct port_settings *settings, const struct wire_config *wire);
+
+/* It opens on the loop's next turn, by when ports that were destroyed with it have let go. */
+void port_start(struct port *port, struct port_client client);
+
+/* If `fresh` describes the same port, `port` takes its name, settings and certificates and stays
+ * open. The caller still destroys `fresh`. */
+bool port_adopt(struct port *port, struct port *fresh);
+
+/* NULL is harmless. */
+void port_destroy(struct port *port);
+
+/* Both do nothing unless the port is up, and may change its state. port_read() gives 0 when
+ * nothing more is there; port_write() takes one whole frame. */
+size_t port_read(struct port *port, uint8_t *bytes, size_t size);
+void port_write(struct port *port, const uint8_t *bytes, size_t length);
+
+/* Closes it, to open it again at once. */
+void port_reopen(struct port *port);
+
+/* For drivers: */
+
+void port_opened(struct port *port, const char *remarks);
+__attribute__((format(printf, 2, 3))) void port_failed(struct port *port, const char *format, ...);
