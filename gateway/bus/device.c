@@ -22,6 +22,7 @@ void device_configure(struct device *device, const struct device_config *config,
     device->is_broadcast = bus->broadcast && device->address == 0;
     if (config->max_read != device->config.max_read)
         cache_empty(&device->cache); /* its long blocks were cut in other places */
+    device->ready_at += config->interval_us - device->config.interval_us;
     device->config = *config;
     device->config.gap_us = time_max(config->gap_us, wire_gap_us(&bus->wire));
     device->config.cache = NULL;

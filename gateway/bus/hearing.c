@@ -194,11 +194,19 @@ static void hear_reply(struct bus *bus, struct device *device, struct heard *hea
     intake_review(device, now);
 }
 
+/* Some devices answer a broadcast. It has no entry, so that answer would settle another frame's. */
+static bool answers_broadcast(const struct bus *bus, const struct frame *frame)
+{
+    const struct frame *last = &bus->line.attempt.frame;
+    return bus->config.broadcast && last->address == 0 &&
+           (frame->pdu.bytes[0] & ~EXCEPTION_FLAG) == last->pdu.bytes[0];
+}
+
 static void hear_frame(struct bus *bus, struct heard *heard, time_us now)
 {
     heard->frame.address = speaker(bus, heard->frame.address);
     struct device *device = bus->devices[heard->frame.address];
-    if (!device || device->is_broadcast) {
+    if (!device || device->is_broadcast || answers_broadcast(bus, &heard->frame)) {
         hear_stranger(bus, heard, now);
         return;
     }

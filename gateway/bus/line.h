@@ -11,7 +11,7 @@
 struct attempt {
     struct device *device; /* NULL while the line is idle */
     struct choice choice;  /* its request is NULL once that needs nothing more from this attempt */
-    struct frame frame;
+    struct frame frame;    /* stays until the next is sent */
     bool probe;
     time_us started_at, sent_at; /* the start and the computed end of sending */
     time_us timeout_at;
