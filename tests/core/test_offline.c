@@ -1,0 +1,122 @@
+/* Devices that have stopped answering, and what they may cost the others. */
+#include "tests/core/rig/rig.h"
+
+#define RUN_US (120 * SECONDS)
+
+static void read_fails(uint8_t unit)
+{
+    reads(A, unit, 0, 1);
+    receives(A, text("%02X 83 0B", unit));
+}
+
+static void take_offline(uint8_t unit)
+{
+    for (int i = 0; i < 3; i++)
+        read_fails(unit);
+    reported(FAULT_OFFLINE, text("device %u", unit));
+    skip_frames();
+}
+
+/* What a poller of device 1 gets done, in percent of what it would on a line of its own. */
+static int64_t healthy_percent(void)
+{
+    add_model(1);
+    polls(D, "01 03 00 00 00 02", 0);
+    wait_for(20 * SECONDS);
+    rig.masters[D].polls_good = rig.masters[D].polls_failed = 0;
+    wait_for(RUN_US);
+    assert_int_equal(rig.masters[D].polls_failed, 0);
+    time_us read_us = GAP_US + characters_us(8) + RESPONSE_US + characters_us(9);
+    return rig.masters[D].polls_good * read_us * 100 / RUN_US;
+}
+
+TEST(three_silent_requests_take_a_device_offline)
+{
+    read_fails(2);
+    read_fails(2);
+    assert_int_equal(counted(FAULT_OFFLINE), 0);
+    read_fails(2);
+    assert_int_equal(counted(FAULT_OFFLINE), 1);
+    skip_frames();
+    reads(A, 2, 0, 1);
+    receives_now(A, "02 83 0B");
+    sends_nothing(60 * SECONDS);
+}
+
+TEST(they_must_come_in_a_row)
+{
+    struct model *device = add_model(2);
+    add_model(1);
+    polls(B, "01 03 00 00 00 01", 300 * MS);
+    for (int round = 0; round < 3; round++) {
+        device->present = true;
+        reads(A, 2, 0, 1);
+        receives_registers(A, 2, 0, 1);
+        device->present = false;
+        read_fails(2);
+        read_fails(2);
+    }
+    assert_int_equal(counted(FAULT_OFFLINE), 0);
+}
+
+TEST(silence_to_a_request_it_never_answered_does_not_count)
+{
+    passes("02 04 00 00 00 01 crc", "02 04 02 00 00 crc");
+    for (int i = 0; i < 6; i++)
+        read_fails(2);
+    assert_int_equal(counted(FAULT_OFFLINE), 0);
+}
+
+TEST(a_new_write_is_always_tried_with_no_probe)
+{
+    take_offline(2);
+    for (int i = 0; i < 6; i++) {
+        time_us asked_at = rig.now;
+        asks(A, text("02 10 00 01 00 01 02 00 %02X", i % 2));
+        assert_between(sends(text("02 10 00 01 00 01 02 00 %02X crc", i % 2)), asked_at,
+                       asked_at + GAP_US);
+        receives(A, "02 90 0B");
+    }
+}
+
+TEST(any_valid_frame_brings_it_back)
+{
+    take_offline(2);
+    hears("02 83 04 crc");
+    reported(FAULT_ONLINE, "device 2");
+    add_model(2);
+    reads(A, 2, 0, 1);
+    receives_registers(A, 2, 0, 1);
+}
+
+TEST(a_healthy_device_keeps_88_percent_beside_a_dead_one_that_is_read)
+{
+    polls(A, "02 03 00 00 00 02", 5 * MS);
+    assert_between(healthy_percent(), 88, 100);
+}
+
+TEST(a_healthy_device_keeps_88_percent_beside_a_write_that_is_repeated)
+{
+    polls(A, "02 06 00 00 00 01", 5 * MS);
+    assert_between(healthy_percent(), 88, 100);
+}
+
+TEST(a_retry_wakes_a_sleeper)
+{
+    add_model(2)->sleeps_after_us = 5 * SECONDS;
+    for (unsigned i = 0; i < 10; i++) {
+        reads(A, 2, i, 1);
+        receives_registers(A, 2, i, 1);
+        wait_for((6 + i) * SECONDS);
+    }
+}
+
+TEST(a_retry_wakes_a_sleeper_that_counts_as_offline)
+{
+    take_offline(2);
+    add_model(2)->sleeps_after_us = 5 * SECONDS;
+    wait_for(6 * SECONDS);
+    reads(A, 2, 0, 1);
+    receives_registers(A, 2, 0, 1);
+    reported(FAULT_ONLINE, "device 2");
+}
