@@ -29,6 +29,7 @@ struct serial {
     } phase;
     struct timer timer;
     time_us drained_by;
+    bool warned_of_drain;
     size_t length;
     uint8_t frame[FRAME_MAX];
 };
@@ -64,6 +65,20 @@ static bool write_all(struct serial *serial, const uint8_t *bytes, size_t length
     return false;
 }
 
+static bool is_draining(struct serial *serial)
+{
+    if (tty_has_sent_all(serial->watch.fd))
+        return false;
+    if (clock_now() < serial->drained_by)
+        return true;
+    if (!serial->warned_of_drain)
+        log_warning("%s: %s still claims to be sending %dms after a frame's end, and replies may "
+                    "be lost; check baud, or set direction = auto or kernel",
+                    serial->port.label, serial->port.place, (int)(DRAIN_MAX_US / MILLISECONDS));
+    serial->warned_of_drain = true;
+    return false;
+}
+
 static void advance(struct serial *serial)
 {
     const struct wire_config *wire = &serial->port.wire;
@@ -75,8 +90,7 @@ static void advance(struct serial *serial)
         serial->phase = SENDING;
         serial->drained_by = ends_at + DRAIN_MAX_US;
         timer_set(&serial->timer, ends_at);
-    } else if (serial->phase == SENDING && !tty_has_sent_all(serial->watch.fd) &&
-               clock_now() < serial->drained_by) {
+    } else if (serial->phase == SENDING && is_draining(serial)) {
         timer_set(&serial->timer,
                   clock_now() + time_max(wire_time_us(wire, 1) / 4, DRAIN_POLL_MIN_US));
     } else if (serial->phase == SENDING && delay_after_us > 0) {
@@ -159,9 +173,11 @@ static void serial_close(struct port *port)
     if (serial->phase != LISTENING)
         drive_line(serial, false);
     serial->phase = LISTENING;
-    if (watch_is_open(&serial->watch))
-        tty_release(serial->watch.fd);
-    watch_close(&serial->watch);
+    if (watch_is_open(&serial->watch)) {
+        tty_begin_close(serial->watch.fd);
+        watch_close(&serial->watch);
+        tty_end_close();
+    }
     gpio_close(&serial->gpio);
 }
 

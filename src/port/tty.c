@@ -4,16 +4,24 @@
 #include <asm/termbits.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/capability.h>
+#include <linux/major.h>
 #include <linux/serial.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 enum {
-    BAUD_TOLERANCE_PERCENT = 2
+    BAUD_TOLERANCE_PERCENT = 2,
+    CLOSE_WAIT_MAX_US = 5000,
 };
 #define FORMAT_FLAGS (CSIZE | PARENB | PARODD | CMSPAR | CSTOPB)
 
@@ -69,6 +77,17 @@ static tcflag_t format_flags(const struct serial_settings *settings)
            (parity == 'M' || parity == 'S' ? CMSPAR : 0);
 }
 
+/* A PC's UART divides its clock by a whole number, yet its driver reports the rate asked for. */
+static unsigned true_baud(int fd, unsigned reported)
+{
+    struct serial_struct uart;
+    if (reported == 0 || ioctl(fd, TIOCGSERIAL, &uart) != 0 || uart.port == 0 ||
+        uart.io_type != SERIAL_IO_PORT || uart.type != PORT_16550A)
+        return reported;
+    unsigned divisor = ((unsigned)uart.baud_base + reported / 2) / reported;
+    return divisor > 0 ? (unsigned)uart.baud_base / divisor : reported;
+}
+
 static bool set_line(int fd, const struct serial_settings *settings, char *reason)
 {
     /* A byte with a parity error is read as 0, which keeps the frame's length and fails its check.
@@ -82,9 +101,10 @@ static bool set_line(int fd, const struct serial_settings *settings, char *reaso
     };
     if (ioctl(fd, TCSETS2, &line) != 0 || ioctl(fd, TCGETS2, &line) != 0)
         return false;
-    if (llabs((long long)line.c_ospeed - settings->baud) * 100 >
+    unsigned baud = true_baud(fd, line.c_ospeed);
+    if (llabs((long long)baud - settings->baud) * 100 >
         (long long)settings->baud * BAUD_TOLERANCE_PERCENT)
-        remark(reason, "the driver runs at %u baud, not %u", line.c_ospeed, settings->baud);
+        remark(reason, "the driver runs at %u baud, not %u", baud, settings->baud);
     if ((line.c_cflag & FORMAT_FLAGS) != format_flags(settings))
         remark(reason,
                "the driver did not take the data bits, parity and stop bits of format %u%c%u (a "
@@ -98,8 +118,9 @@ static unsigned whole_milliseconds(time_us duration_us)
     return (unsigned)((duration_us + MILLISECONDS - 1) / MILLISECONDS);
 }
 
-/* The kernel drops what a driver lacks without any error, so compare what it hands back. */
-static void set_rs485(int fd, const struct serial_settings *settings, bool echo, char *reason)
+/* The kernel drops what a driver lacks without any error, so compare what it hands back.
+ * False if the driver has no such mode at all. */
+static bool set_rs485(int fd, const struct serial_settings *settings, bool echo, char *reason)
 {
     const unsigned ours = SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND | SER_RS485_RTS_AFTER_SEND |
                           SER_RS485_RX_DURING_TX;
@@ -113,13 +134,36 @@ static void set_rs485(int fd, const struct serial_settings *settings, bool echo,
 
     struct serial_rs485 got = wanted;
     if (ioctl(fd, TIOCSRS485, &got) != 0 || !(got.flags & SER_RS485_ENABLED))
-        remark(reason, "the driver has no RS-485 mode; set direction = auto, rts or gpio");
-    else if ((got.flags & ours) != (wanted.flags & ours))
+        return false;
+    if ((got.flags & ours) != (wanted.flags & ours))
         remark(reason, "the driver's RS-485 mode did not take direction_polarity or echo");
     else if (got.delay_rts_before_send != wanted.delay_rts_before_send ||
              got.delay_rts_after_send != wanted.delay_rts_after_send)
         remark(reason, "the driver's RS-485 mode has delay_before %ums and delay_after %ums",
                got.delay_rts_before_send, got.delay_rts_after_send);
+    return true;
+}
+
+/* The mode outlives whoever set it, and while it is on the kernel silently ignores our RTS. */
+static bool leave_rs485(int fd)
+{
+    struct serial_rs485 mode;
+    if (ioctl(fd, TIOCGRS485, &mode) != 0 || !(mode.flags & SER_RS485_ENABLED))
+        return true;
+    mode.flags &= ~SER_RS485_ENABLED;
+    return ioctl(fd, TIOCSRS485, &mode) == 0;
+}
+
+/* Opening a port raises RTS. Left so, a transceiver wired to it would jam the bus. */
+static void set_direction(int fd, const struct serial_settings *settings, bool echo, char *reason)
+{
+    if (settings->direction == DIRECTION_KERNEL && !set_rs485(fd, settings, echo, reason)) {
+        tty_set_rts(fd, settings->active_low);
+        remark(reason, "the driver has no RS-485 mode; set direction = auto, rts or gpio");
+    } else if (settings->direction == DIRECTION_RTS &&
+               !(leave_rs485(fd) && tty_set_rts(fd, settings->active_low))) {
+        remark(reason, "the driver cannot set RTS; set direction = auto, kernel or gpio");
+    }
 }
 
 /* Takes an FTDI adapter from 16 ms batches to 1 ms. Ports without the setting do not need it. */
@@ -133,11 +177,39 @@ static void set_low_latency(int fd, char *reason)
         remark(reason, "the driver refused low_latency, so replies may come in slow batches");
 }
 
+static bool is_pty(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && major(status.st_rdev) == UNIX98_PTY_SLAVE_MAJOR;
+}
+
+/* CAP_SYS_ADMIN passes another program's TIOCEXCL, and the mere opening would raise RTS on that
+ * program's bus; so open without it. A pty has no RTS, and its lock may be a dead program's. */
+static int open_unless_exclusive(const char *path)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct own[_LINUX_CAPABILITY_U32S_3] = {0};
+    bool lowered = !is_pty(path) && syscall(SYS_capget, &header, own) == 0 &&
+                   own[0].effective & CAP_TO_MASK(CAP_SYS_ADMIN);
+    if (lowered) {
+        own[0].effective &= ~CAP_TO_MASK(CAP_SYS_ADMIN);
+        syscall(SYS_capset, &header, own);
+    }
+    int fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    int error = errno;
+    if (lowered) {
+        own[0].effective |= CAP_TO_MASK(CAP_SYS_ADMIN);
+        syscall(SYS_capset, &header, own);
+    }
+    errno = error;
+    return fd;
+}
+
 int tty_open(const struct serial_settings *settings, bool echo, char reason[REASON_SIZE])
 {
     reason[0] = '\0';
-    int fd = open(settings->device, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    /* Root passes TIOCEXCL, and flock binds only those who ask; so both. */
+    int fd = open_unless_exclusive(settings->device);
+    /* Other programs of root pass TIOCEXCL, and flock binds only those who ask; so both. */
     if (fd < 0 || flock(fd, LOCK_EX | LOCK_NB) != 0 || !set_line(fd, settings, reason)) {
         remark(reason, "%s", explain(errno));
         if (fd >= 0)
@@ -145,21 +217,34 @@ int tty_open(const struct serial_settings *settings, bool echo, char reason[REAS
         return -1;
     }
     ioctl(fd, TIOCEXCL);
-    if (settings->direction == DIRECTION_KERNEL)
-        set_rs485(fd, settings, echo, reason);
-    /* Opening a port raises RTS, which may be driving the line. */
-    if (settings->direction == DIRECTION_RTS && !tty_set_rts(fd, settings->active_low))
-        remark(reason, "the driver cannot set RTS; set direction = auto, kernel or gpio");
+    set_direction(fd, settings, echo, reason);
     if (settings->low_latency)
         set_low_latency(fd, reason);
     ioctl(fd, TCFLSH, TCIOFLUSH);
     return fd;
 }
 
-void tty_release(int fd)
+static void on_alarm(int number)
+{
+    (void)number;
+}
+
+/* close() waits for unsent bytes, O_NONBLOCK or not, and USB serial drivers cannot flush: 30 s on
+ * a stuck adapter, and up to 2 s on any PL2303. Only root may shorten that, but a signal ends it.
+ * The signal repeats, since the first may come before close() has begun. */
+void tty_begin_close(int fd)
 {
     ioctl(fd, TCFLSH, TCOFLUSH);
     ioctl(fd, TIOCNXCL); /* on a pty the lock would outlive us */
+
+    struct timeval period = {.tv_usec = CLOSE_WAIT_MAX_US};
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm, .sa_flags = SA_RESTART}, NULL);
+    setitimer(ITIMER_REAL, &(struct itimerval){period, period}, NULL);
+}
+
+void tty_end_close(void)
+{
+    setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL);
 }
 
 bool tty_set_rts(int fd, bool on)

@@ -1,5 +1,6 @@
-/* A Linux serial port: opening, locking, line settings, and the questions that a driver can
- * answer without blocking. */
+/* A Linux serial port: opening, locking, line settings, and questions to its driver.
+ * Nothing here waits for the line. On a USB adapter, opening, closing and RTS wait for the
+ * adapter to take a control message. */
 #pragma once
 
 #include "src/config/settings.h"
@@ -16,8 +17,10 @@ struct tty_errors {
  * On success `reason` lists the settings that the driver did not take, or is empty. */
 int tty_open(const struct serial_settings *settings, bool echo, char reason[REASON_SIZE]);
 
-/* Call before closing: unlocks it, and drops unsent bytes, which close() would wait for. */
-void tty_release(int fd);
+/* Put these around close(). They unlock the port and keep close() from waiting for unsent bytes,
+ * by means of SIGALRM and ITIMER_REAL. */
+void tty_begin_close(int fd);
+void tty_end_close(void);
 
 bool tty_set_rts(int fd, bool on);
 
