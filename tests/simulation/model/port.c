@@ -1,0 +1,213 @@
+#include "tests/simulation/check/check.h"
+#include "tests/simulation/transcript.h"
+
+#include <stdio.h>
+
+static void draw_wire(struct random *random, struct port *port)
+{
+    static const struct wire_config wires[] = {
+        [PORT_RTU] = {.framing = FRAMING_RTU, .medium = MEDIUM_SERIAL},
+        [PORT_ASCII] = {.framing = FRAMING_ASCII, .medium = MEDIUM_SERIAL},
+        [PORT_ISO1745] = {.framing = FRAMING_ISO1745, .medium = MEDIUM_SERIAL},
+        [PORT_TCP] = {.framing = FRAMING_MBAP, .medium = MEDIUM_STREAM},
+        [PORT_UDP] = {.framing = FRAMING_MBAP, .medium = MEDIUM_DATAGRAM},
+        [PORT_RTU_OVER_TCP] = {.framing = FRAMING_RTU, .medium = MEDIUM_STREAM},
+    };
+    port->kind = chance(random, 35) ? PORT_RTU : between(random, PORT_RTU, PORT_RTU_OVER_TCP);
+    port->wire = wires[port->kind];
+    port->latency_us = ONE_OF(random, 0, 1, 16, 33) * MILLISECONDS;
+    if (port->wire.medium != MEDIUM_SERIAL)
+        return;
+    port->wire.baud = ONE_OF(random, 1200, 9600, 19200, 19200, 38400, 115200, 115200);
+    port->wire.character_bits = between(random, 10, 11);
+    port->wire.turnaround_us = ONE_OF(random, 0, 0, 500);
+    port->instant = chance(random, 15);
+    port->echoes = chance(random, 25);
+    port->wire.echo = port->echoes && chance(random, 70);
+}
+
+void port_draw(struct world *world, struct port *port, size_t index)
+{
+    struct random *random = &world->random;
+    port->index = index;
+    snprintf(port->name, sizeof port->name, "bus %c", (char)('0' + index));
+    draw_wire(random, port);
+    wire_init(world, port);
+    port->trouble_percent = ONE_OF(random, 0, 3, 10, 20, 20, 40);
+    port->mishap_spacing_us = ONE_OF(random, 1, 5, 60) * SECONDS;
+
+    bool numbered = port->wire.framing == FRAMING_MBAP;
+    port->has_broadcast = !numbered && port->kind != PORT_ISO1745 && chance(random, 35);
+    port->slave_count = between(random, 1, SLAVES_MAX);
+    unsigned address = between(random, numbered ? 0 : 1, 3);
+    for (size_t i = 0; i < port->slave_count + port->has_broadcast; i++) {
+        struct slave *slave = &port->slaves[i];
+        slave->port = port;
+        slave->index = i;
+        slave->is_broadcast = i == port->slave_count;
+        slave->address = slave->is_broadcast ? 0 : (uint8_t)address;
+        slave->unit = slave->is_broadcast && index == 0 ? 0 : (uint8_t)(10 * index + i + 11);
+        slave_draw(world, slave);
+        address += between(random, 1, 6);
+    }
+}
+
+static void close_port(struct world *world, struct port *port, time_us for_us)
+{
+    port->up = port->stalled = false;
+    port->opens_at = world->now + for_us;
+    wire_break(port, port->wire.medium != MEDIUM_SERIAL);
+}
+
+void port_attach(struct world *world, struct port *port, struct bus *bus)
+{
+    port->bus = bus;
+    if (bus->owner) {
+        require(world, bus->owner == port, NULL, "a reload gave a bus to another port");
+        return;
+    }
+    bus->owner = port;
+    close_port(world, port, between(&world->random, 0, 100 * MILLISECONDS));
+    wire_break(port, true);
+    port->deadline = port->step_at = NEVER;
+    port->heard_at = port->sent_at = port->sent_until = LONG_AGO;
+    port->asked = NULL;
+    for (size_t i = 0; i <= port->slave_count; i++)
+        port->slaves[i].asked_at = LONG_AGO;
+}
+
+bool port_has_trouble(struct world *world, const struct port *port, unsigned one_in)
+{
+    return world->storm && between(&world->random, 0, 100 * one_in - 1) < port->trouble_percent;
+}
+
+void port_mend(struct port *port)
+{
+    port->stalled = false;
+    for (size_t i = 0; i < port->slave_count; i++)
+        port->slaves[i].dead_until = LONG_AGO;
+}
+
+/* Now and then a device answers a broadcast, within the pause. */
+static void broadcast(struct world *world, struct port *port, struct hearing hearing)
+{
+    hearing.record = NULL;
+    hearing.latest_at = port->sent_until + 100 * MILLISECONDS;
+    if (world->storm && chance(&world->random, 30))
+        slave_hear(world, &port->slaves[0], hearing);
+}
+
+static void send_frame(struct world *world, struct port *port, const uint8_t *bytes, size_t length)
+{
+    transcribe_bytes(world, port->name, '>', port->wire.framing, bytes, length, "");
+    struct message request;
+    if (!require(world, codec_decode(port->wire.framing, bytes, length, &request), NULL,
+                 "a malformed frame was sent"))
+        return;
+    struct slave *slave = check_frame(world, port, &request, length);
+    if (!slave || port->stalled || !wire_take(world, port, bytes, length))
+        return;
+
+    const struct device_config *config = slave_config(world->plan, slave);
+    struct hearing hearing = {
+        .request = &request,
+        .record = &slave->records[slave->record_count - 1],
+        .ended_at = port->free_at,
+        .latest_at = port->sent_until + config->timeout_us + config->late_window_us,
+    };
+    if (port->wire.framing == FRAMING_MBAP) /* a numbered reply may be as late as it likes */
+        hearing.latest_at += 5 * SECONDS;
+    if (slave->is_broadcast)
+        broadcast(world, port, hearing);
+    else
+        slave_hear(world, slave, hearing);
+}
+
+void port_step(struct world *world, struct port *port)
+{
+    struct bus_action action = bus_step(port->bus, world->now);
+    /* A broadcast on a network is over as soon as it is sent. */
+    require(world, action.deadline >= world->now + (action.kind != BUS_SEND), NULL,
+            "a bus's deadline has already passed");
+    port->deadline = port->step_at = action.deadline;
+    if (action.deadline != NEVER && world->storm && chance(&world->random, 20))
+        port->step_at += between(&world->random, 0, JITTER_MAX_US);
+
+    if (action.kind == BUS_SEND) {
+        send_frame(world, port, action.bytes, action.length);
+    } else if (action.kind == BUS_REOPEN) {
+        transcribe(world, "%s is reopened", port->name);
+        count(world, EVENT_REOPEN);
+        close_port(world, port, between(&world->random, 0, 200 * MILLISECONDS));
+    }
+}
+
+/* While it waits out one device's gap, another with a shorter gap may become ready. */
+void port_surprise(struct world *world, struct port *port)
+{
+    if (port->deadline <= world->now + GAP_MAX_US)
+        return;
+    unsigned frames = world->frames;
+    port_step(world, port);
+    require(world, world->frames == frames && !gateway_next_master(world->gateway), NULL,
+            "a bus had work to do, and had not asked to be stepped");
+}
+
+static void suffer_mishap(struct world *world, struct port *port)
+{
+    struct random *random = &world->random;
+    port->mishap_at = world->now + between(random, 1, 2 * port->mishap_spacing_us);
+    unsigned lot = between(random, 0, 99);
+    if (port->trouble_percent == 0 || !port->up || port->stalled)
+        return;
+    if (lot < 40) {
+        wire_carry_stranger(world, port);
+    } else if (lot < 80) {
+        wire_carry_noise(world, port, between(random, 1, lot < 75 ? 12 : 1000));
+    } else if (lot < 90) {
+        struct slave *slave = &port->slaves[between(random, 1, port->slave_count) - 1];
+        slave->dead_until = world->now + between(random, 0, 8 * port->mishap_spacing_us);
+        transcribe(world, "%s: address %u dies", port->name, slave->address);
+        count(world, EVENT_DEATH);
+    } else if (lot < 99) {
+        transcribe(world, "%s is lost", port->name);
+        count(world, EVENT_PORT_LOSS);
+        close_port(world, port, between(random, 0, lot < 95 ? 20 * MILLISECONDS : 3 * SECONDS));
+        bus_set_port(port->bus, lot % 2 ? PORT_DOWN : PORT_OPENING, world->now);
+        port_step(world, port);
+    } else {
+        transcribe(world, "%s stalls", port->name);
+        port->stalled = true;
+        wire_break(port, true);
+    }
+}
+
+static void open_port(struct world *world, struct port *port)
+{
+    transcribe(world, "%s is up", port->name);
+    port->up = true;
+    port->up_since = world->now;
+    port->opens_at = NEVER;
+    bus_set_port(port->bus, PORT_UP, world->now);
+    if (port->kind == PORT_TCP && world->storm && chance(&world->random, 30))
+        wire_carry_noise(world, port, 10); /* a greeting */
+    port_step(world, port);
+}
+
+time_us port_due_at(const struct world *world, const struct port *port)
+{
+    return time_min(time_min(port->wire_due_at, port->step_at),
+                    time_min(port->opens_at, world->storm ? port->mishap_at : NEVER));
+}
+
+void port_act(struct world *world, struct port *port)
+{
+    if (world->now >= port->wire_due_at)
+        wire_act(world, port);
+    else if (world->now >= port->step_at)
+        port_step(world, port);
+    else if (world->now >= port->opens_at)
+        open_port(world, port);
+    else
+        suffer_mishap(world, port);
+}

@@ -1,0 +1,104 @@
+/* A bus as the model sees it. port.c owns the core's bus and brings mishaps on it; wire.c carries
+ * what the gateway is to hear, one burst at a time, and spoils some of it. */
+#pragma once
+
+#include "gateway/gateway.h"
+#include "tests/simulation/model/plan.h"
+
+enum {
+    BURSTS_MAX = 64,
+    GENUINE_FRAMES = 128
+};
+
+enum port_kind {
+    PORT_RTU,
+    PORT_ASCII,
+    PORT_ISO1745,
+    PORT_TCP,
+    PORT_UDP,
+    PORT_RTU_OVER_TCP
+};
+
+/* Bytes on their way to the gateway. */
+struct burst {
+    const char *remark;
+    time_us ready_at;
+    time_us latest_at; /* it is dropped unless its frame has begun to arrive by then */
+    bool is_echo;
+    bool is_foreign;         /* a second master's request, or the reply to it */
+    struct slave *addressee; /* of such a request, while the gateway is sure to overhear it */
+    uint64_t prints[2];      /* of the frames in it, as they were meant */
+    size_t frame_at, length, delivered;
+    uint8_t bytes[2 * CODED_MAX];
+};
+
+struct port {
+    size_t index;
+    char name[8];
+    enum port_kind kind;
+    struct wire_config wire;
+    bool echoes;  /* whatever `wire` says */
+    bool instant; /* bytes take no time, whatever the baud rate, as on a pty */
+    bool has_broadcast;
+    time_us latency_us;
+    unsigned trouble_percent; /* of the frames, in a storm */
+    time_us mishap_spacing_us;
+    struct slave slaves[SLAVES_MAX + 1]; /* the broadcast address follows the devices */
+    size_t slave_count;
+
+    struct bus *bus;
+    time_us deadline, step_at;
+    bool up, stalled;
+    time_us opens_at, mishap_at;
+
+    struct burst *bursts[BURSTS_MAX]; /* the first `burst_count` wait, oldest first */
+    size_t burst_count;
+    struct burst *current; /* one of those */
+    time_us started_at;    /* of the current burst */
+    size_t piece_end;
+    time_us wire_due_at, free_at;
+
+    /* The checker's memory. */
+    time_us up_since, heard_at, sent_at, sent_until;
+    const struct slave *asked;
+    uint64_t genuine[GENUINE_FRAMES];
+    unsigned genuine_count;
+};
+
+void port_draw(struct world *world, struct port *port, size_t index);
+
+/* After each configuration: `bus` is the port's old one, or a new one. */
+void port_attach(struct world *world, struct port *port, struct bus *bus);
+
+time_us port_due_at(const struct world *world, const struct port *port);
+void port_act(struct world *world, struct port *port);
+void port_step(struct world *world, struct port *port);
+
+/* Steps the bus when nothing calls for it. If that gets work done, a wake-up was lost. */
+void port_surprise(struct world *world, struct port *port);
+
+/* Ends what a storm left behind. */
+void port_mend(struct port *port);
+
+/* True in a storm, for one in so many of the port's troubled frames. */
+bool port_has_trouble(struct world *world, const struct port *port, unsigned one_in);
+
+void wire_init(struct world *world, struct port *port);
+
+/* The gateway sends. False if that collides with something, and no device hears it. */
+bool wire_take(struct world *world, struct port *port, const uint8_t *bytes, size_t length);
+
+/* Returns when the device is done with it: `ready_at`, or sooner if it rides on the echo. */
+time_us wire_carry_reply(struct world *world, struct port *port, const struct message *reply,
+                         time_us ready_at, struct hearing hearing);
+void wire_carry_noise(struct world *world, struct port *port, size_t length);
+void wire_carry_stranger(struct world *world, struct port *port);
+
+/* Does what is due at `wire_due_at`. */
+void wire_act(struct world *world, struct port *port);
+
+/* The port has closed. With `everything`, what devices have yet to say is lost too. */
+void wire_break(struct port *port, bool everything);
+
+/* How long that many bytes really take. */
+time_us wire_passage_us(const struct port *port, size_t length);
