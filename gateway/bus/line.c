@@ -107,6 +107,8 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
     if (now < free_at)
         return wait_until(free_at);
 
+    /* Not before now: a late reply that has begun to arrive still needs its entry. */
+    ledger_expire(&bus->ledger, now);
     for (;;) {
         struct choice choice = scheduler_choose(bus, now);
         struct request *request = choice.request;
@@ -258,12 +260,10 @@ struct bus_action line_step(struct bus *bus, time_us now)
     queue_expire(bus, now);
 
     struct bus_action action;
-    if (line->attempt.device) {
+    if (line->attempt.device)
         action = wait_until(now < line->attempt.wait_until ? line->attempt.wait_until : NEVER);
-    } else {
-        ledger_expire(&bus->ledger, now);
+    else
         action = try_to_send(bus, now);
-    }
     action.deadline = time_min(action.deadline, line->settle_at);
     return action;
 }
