@@ -117,12 +117,18 @@ static bool is_probe(const struct plan *plan, const struct slave *slave, const s
            frame->count <= (frame->function <= 2 ? 17 : 3);
 }
 
+static bool is_cacheable(const struct plan *plan, const struct question *question)
+{
+    return !question->is_write && rules_allowance(plan, question->slave, question->span).age_us > 0;
+}
+
 /* Whether the question, under the plan, accounts for a read. */
 static bool explains(const struct world *world, const struct plan *plan,
                      const struct question *question, const struct record *frame)
 {
     const struct slave *slave = question->slave;
-    bool cached = !question->is_write && rules_allowance(plan, slave, question->span).age_us > 0;
+    bool cached = is_cacheable(world->plan, question) ||
+                  is_cacheable(plan_since(world, question->arrived_at), question);
     if (question->answered_at != NEVER && !cached)
         return false;
     /* A hit may start a refresh. */
