@@ -1,14 +1,25 @@
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 
 add_subdirectory(config)
 
-file(GLOB sources CONFIGURE_DEPENDS *.c commands/*.c daemon/*.c listen/*.c loop/*.c port/*.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c commands/*.c daemon/*.c listen/*.c loop/*.c port/*.c
+     control/*.c report/*.c)
 list(FILTER sources EXCLUDE REGEX "/port/tls\\.c$")
 add_executable(mbgate ${sources})
-target_link_libraries(mbgate PRIVATE gateway config PkgConfig::UV)
+target_link_libraries(mbgate PRIVATE gateway config PkgConfig::UV PkgConfig::JANSSON)
 
 if(MBGATE_TLS)
   pkg_check_modules(GNUTLS REQUIRED IMPORTED_TARGET gnutls)
   target_sources(mbgate PRIVATE port/tls.c)
   target_link_libraries(mbgate PRIVATE PkgConfig::GNUTLS)
+endif()
+
+if(MBGATE_HTTP)
+  pkg_check_modules(MICROHTTPD REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.74)
+  file(GLOB http_sources CONFIGURE_DEPENDS http/*.c)
+  target_sources(mbgate PRIVATE ${http_sources})
+  target_link_libraries(mbgate PRIVATE PkgConfig::MICROHTTPD)
+  file(GLOB pages CONFIGURE_DEPENDS console/*.html console/*.css console/*.js console/*.svg)
+  embed_files(mbgate console_files ${pages})
 endif()

@@ -1,9 +1,15 @@
 #include "src/daemon/daemon.h"
 
 #include "src/commands/status_codes.h"
+#include "src/control/control.h"
 #include "src/daemon/bus_port.h"
 #include "src/daemon/systemd.h"
 #include "src/listen/listener.h"
+#include "src/report/snapshot.h"
+#include "src/report/traffic.h"
+#if MBGATE_HTTP
+#include "src/http/http.h"
+#endif
 
 #include <signal.h>
 #include <stdlib.h>
@@ -16,6 +22,10 @@
 static const struct service *const services[] = {
     &bus_port_service,
     &listener_service,
+    &control_service,
+#if MBGATE_HTTP
+    &http_service,
+#endif
 };
 
 static void on_fault(void *context, const struct fault *fault)
@@ -23,6 +33,7 @@ static void on_fault(void *context, const struct fault *fault)
     struct daemon *daemon = context;
     char text[FAULT_TEXT_MAX];
     fault_describe(fault, text);
+    history_add(&daemon->history, fault->kind, text, clock_now());
     if (fault->kind != FAULT_PORT_LOST) /* the port has said so itself */
         log_write(fault_is_warning(fault->kind) ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "%s", text);
     LIST_EACH (at, &daemon->taps) {
@@ -32,9 +43,20 @@ static void on_fault(void *context, const struct fault *fault)
     }
 }
 
+static void log_trace(const struct trace *trace)
+{
+    struct traffic traffic;
+    char text[TRAFFIC_TEXT_MAX];
+    traffic_keep(&traffic, trace);
+    traffic_describe(&traffic, text);
+    log_debug("%s", text);
+}
+
 static void on_trace(void *context, const struct trace *trace)
 {
     struct daemon *daemon = context;
+    if (log_enabled(LOG_LEVEL_DEBUG))
+        log_trace(trace);
     LIST_EACH (at, &daemon->taps) {
         struct tap *tap = CONTAINER_OF(at, struct tap, in_daemon);
         if (tap->trace)
@@ -122,7 +144,8 @@ static void reload(struct daemon *daemon)
 {
     systemd_notify_reloading();
     struct settings *settings = load_again(daemon);
-    if (settings && apply(daemon, settings)) {
+    daemon->last_reload_failed = !settings || !apply(daemon, settings);
+    if (!daemon->last_reload_failed) {
         daemon->reloads++;
         log_info("configuration reloaded");
     } else {
@@ -190,6 +213,7 @@ static void close_all(struct daemon *daemon)
         daemon->gateway->observer = (struct observer){0};
         gateway_destroy(daemon->gateway);
     }
+    snapshot_release(daemon->shared_snapshot);
     settings_free(daemon->settings);
     for (size_t i = 0; i < COUNT_OF(daemon->signals); i++)
         uv_close((uv_handle_t *)&daemon->signals[i], NULL);

@@ -3,6 +3,7 @@
 
 #include "gateway/gateway.h"
 #include "src/port/sockets.h"
+#include "src/report/history.h"
 
 struct daemon;
 
@@ -49,8 +50,13 @@ struct daemon {
 
     struct bus_ports *bus_ports;
     struct listeners *listeners;
+    struct control *control;
+    struct http *http;
 
+    struct history history;
+    struct snapshot *shared_snapshot; /* or NULL */
     uint64_t reloads, failed_reloads;
+    bool last_reload_failed;
     bool stopping;
     uv_prepare_t pump;
     uv_signal_t signals[3];

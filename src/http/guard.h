@@ -1,0 +1,24 @@
+/* Who may ask over HTTP: the Host check and the token. */
+#pragma once
+
+#include "src/config/settings.h"
+
+enum {
+    TOKEN_MAX = 512
+};
+
+struct guard {
+    const struct http_settings *settings;
+    char token[TOKEN_MAX + 1]; /* padded with zeros; empty if there is none */
+};
+
+/* Reads the token. Logs why it fails. */
+bool guard_load(struct guard *guard, const struct http_settings *settings);
+
+/* A page from another site can reach us by pointing its own name at our address. It cannot choose
+ * the Host header, so only addresses and our own names pass. Browsers never leave it out. */
+bool guard_knows_host(const struct guard *guard, const char *header);
+
+/* True if there is a token and this Authorization header, which may be NULL, holds it. The time
+ * taken says nothing about the token. */
+bool guard_accepts(const struct guard *guard, const char *header);

@@ -1,0 +1,23 @@
+/* The last few faults that were logged, in words, and the time of day for reports. */
+#pragma once
+
+#include "gateway/report/fault.h"
+
+enum {
+    HISTORY_FAULTS = 16
+};
+
+/* All zeros is an empty history. */
+struct history {
+    uint64_t count; /* ever added; the next goes to count % HISTORY_FAULTS */
+    struct past_fault {
+        enum fault_kind kind;
+        time_us at;
+        char text[FAULT_TEXT_MAX];
+    } faults[HISTORY_FAULTS];
+};
+
+void history_add(struct history *history, enum fault_kind kind, const char *text, time_us now);
+
+/* Microseconds since 1970 for a time on the loop's clock. */
+time_us history_wall_us(time_us at);

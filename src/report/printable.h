@@ -1,0 +1,8 @@
+/* Text from outside, such as a certificate's role, made fit for JSON, metrics and terminals. */
+#pragma once
+
+#include <stddef.h>
+
+/* Copies as much as fits, as valid UTF-8: "?" stands for each byte of a control character or of a
+ * broken sequence. NULL counts as empty, and `to` may be `from`. */
+void printable_copy(char *to, size_t size, const char *from);
