@@ -9,11 +9,15 @@ enum {
 
 uint16_t rtu_crc(const uint8_t *bytes, size_t length)
 {
+    /* What the polynomial 0xA001 makes of each four bits. */
+    static const uint16_t nibbles[16] = {0x0000, 0xCC01, 0xD801, 0x1400, 0xF001, 0x3C00,
+                                         0x2800, 0xE401, 0xA001, 0x6C00, 0x7800, 0xB401,
+                                         0x5000, 0x9C01, 0x8801, 0x4400};
     unsigned crc = 0xFFFF;
     for (size_t i = 0; i < length; i++) {
         crc ^= bytes[i];
-        for (int bit = 0; bit < 8; bit++)
-            crc = crc >> 1 ^ (crc & 1 ? 0xA001 : 0);
+        crc = crc >> 4 ^ nibbles[crc & 0xF];
+        crc = crc >> 4 ^ nibbles[crc & 0xF];
     }
     return (uint16_t)crc;
 }
