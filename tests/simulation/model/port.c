@@ -93,7 +93,7 @@ static void broadcast(struct world *world, struct port *port, struct hearing hea
 {
     hearing.record = NULL;
     hearing.latest_at = port->sent_until + 100 * MILLISECONDS;
-    if (world->storm && chance(&world->random, 30))
+    if (port_has_trouble(world, port, 1))
         slave_hear(world, &port->slaves[0], hearing);
 }
 
@@ -189,7 +189,7 @@ static void open_port(struct world *world, struct port *port)
     port->up_since = world->now;
     port->opens_at = NEVER;
     bus_set_port(port->bus, PORT_UP, world->now);
-    if (port->kind == PORT_TCP && world->storm && chance(&world->random, 30))
+    if (port->kind == PORT_TCP && port_has_trouble(world, port, 1))
         wire_carry_noise(world, port, 10); /* a greeting */
     port_step(world, port);
 }

@@ -168,9 +168,12 @@ void question_arrive(struct world *world, struct question *question, time_us at)
                question->id, question->unit);
     question->arrived_at = at;
     question->arrival = ++world->arrivals;
-    question->in_calm = world->calm;
     struct slave *slave = question->slave;
     if (slave) {
+        /* Other buses' trouble and other masters' manners are no excuse. */
+        question->in_calm =
+            world->calm || (slave->port->trouble_percent == 0 && !question->client->unruly &&
+                            world->reload_spacing_us == 0);
         question->records_before = slave->record_count;
         question->previous_at_slave = slave->last_question;
         slave->last_question = question;

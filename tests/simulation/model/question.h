@@ -23,8 +23,8 @@ struct question {
     unsigned taken_by;  /* no later arrival than this can have overtaken it; 0 while unknown */
     bool taken_at_once;
     unsigned records_before; /* its slave's, when it arrived */
-    bool in_calm;
-    bool optional; /* the gateway may rightly leave it unanswered */
+    bool in_calm;            /* nothing is wrong with its bus, its device or its master */
+    bool optional;           /* the gateway may rightly leave it unanswered */
     bool must_run;
 
     unsigned parts_sent, parts_run; /* of a write: one, but one a register in ISO 1745 */

@@ -10,7 +10,7 @@ void slave_draw(struct world *world, struct slave *slave)
     slave->response_us = ONE_OF(random, 100, 2000, 10000, 30000);
     slave->late_window_us = ONE_OF(random, 300, 1500, 10000) * MILLISECONDS;
     slave->hole = between(random, 20, 120);
-    slave->silent_about_holes = chance(random, 30);
+    slave->silent_about_holes = slave->port->trouble_percent > 0 && chance(random, 30);
     slave->has_loopback = chance(random, 50);
     slave->has_length_rule = chance(random, 70);
     slave->asked_at = LONG_AGO;
