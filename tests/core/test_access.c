@@ -146,6 +146,9 @@ TEST(no_second_unit_id_opens_a_device)
     allowed(A, 11, 11, "06 00 00 00 01");
     rig.bus = METERS;
     refused(C, 11, "06 00 00 00 01"); /* that is unit 111 */
+    bit_set(rule->units.bits, 111);
+    reconfigure();
+    allowed(C, 11, 11, "06 00 00 00 01");
 }
 
 TEST(a_broadcast_needs_every_device_that_it_reaches)

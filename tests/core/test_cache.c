@@ -145,6 +145,65 @@ TEST(a_refused_widening_falls_back_to_the_original)
     sends_read(1, 14, 2);
 }
 
+TEST(a_widening_that_meets_silence_falls_back_to_the_original)
+{
+    struct model *device = cached_device(100 * MS);
+    device_plan(1)->retries = 0;
+    misses(14, 2);
+    wait_for(100 * MS);
+    device->present = false;
+    reads(A, 1, 10, 2);
+    sends_read(1, 10, 6);
+    device->present = true;
+    sends_read(1, 10, 2);
+    receives_registers(A, 1, 10, 2);
+}
+
+TEST(a_read_across_two_ranges_lasts_for_the_shorter_age)
+{
+    add_cache((struct cache_range){{TABLE_HOLDING, 0, 10}, 60 * SECONDS, false});
+    add_cache((struct cache_range){{TABLE_HOLDING, 10, 10}, 1 * SECONDS, false});
+    add_cache((struct cache_range){{TABLE_HOLDING, 21, 10}, 60 * SECONDS, false});
+    struct model *device = add_model(1);
+    misses(8, 4);
+    hits(8, 4, 0);
+    wait_for(1 * SECONDS);
+    device->offset = 1000;
+    misses(8, 4);
+    misses(19, 3); /* 20 is in no range */
+    misses(19, 3);
+}
+
+TEST(of_two_replies_that_hold_a_register_the_newer_answers)
+{
+    struct model *device = cached_device(60 * SECONDS);
+    misses(0, 100);
+    device->offset = 1000;
+    misses(90, 100);
+    hits(95, 2, 1000);
+}
+
+TEST(more_different_reads_than_the_cache_has_room_for_are_all_answered)
+{
+    add_cache((struct cache_range){{TABLE_HOLDING, 0, 0x10000}, 3600 * SECONDS, false});
+    add_model(1);
+    for (unsigned i = 0; i < 3 * CACHE_BLOCKS_PER_RANGE_MAX; i++) {
+        misses(200 * i, 2);
+        hits(200 * i, 2, 0);
+    }
+    misses(0, 2);
+}
+
+TEST(a_second_masters_write_empties_the_cache)
+{
+    struct model *device = cached_device(60 * SECONDS);
+    misses(0, 2);
+    hears("01 10 00 00 00 01 02 00 07 crc");
+    hears("01 10 00 00 00 01 crc");
+    device->offset = 1000;
+    misses(0, 2);
+}
+
 TEST(a_steady_poller_never_waits)
 {
     struct model *device = cached_device(500 * MS);

@@ -288,6 +288,36 @@ TEST(resync_off_neither_probes_nor_waits)
     receives_now(B, "01 03 04 00*4");
 }
 
+TEST(a_late_reply_is_not_delivered_after_others_have_filled_the_ledger)
+{
+    device_plan(1)->late_window_us = device_plan(2)->late_window_us = 3600 * SECONDS;
+    lose_a_read();
+    for (unsigned i = 0; i < LEDGER_SIZE; i++) {
+        asks(B, text("02 06 00 00 %02X %02X", i >> 8, i & 0xFF));
+        receives(B, "02 86 0B");
+    }
+    reads(A, 1, 0, 2);
+    wait_for(10 * MS);
+    replies("01 03 04 AA*4 crc");
+    receives(A, "01 83 0B");
+}
+
+TEST(a_late_iso1745_ack_does_not_confirm_the_next_write)
+{
+    bus_plan()->wire.framing = FRAMING_ISO1745;
+    asks(A, "01 06 13 8B 03 03");
+    sends("04 41 02 '00803=' 00 03 00 03 03 05");
+    receives(A, "01 86 0B");
+    asks(A, "01 06 13 8B 01 00");
+    sends("04 41 '00803' 05");
+    replies("41 06");
+    replies("41 02 '00803=' 00 03 00 03 03 05");
+    sends("04 41 02 '00803=' 00 01 00 00 03 04");
+    receives_nothing(A, 100 * MS);
+    replies("41 15");
+    receives_now(A, "01 86 03");
+}
+
 TEST(a_late_reply_enters_no_cache)
 {
     add_cache((struct cache_range){{TABLE_HOLDING, 0, 100}, 60 * SECONDS, false});

@@ -212,6 +212,22 @@ TEST(sharing_does_not_lift_a_read_over_its_masters_write)
     receives_registers(B, 1, 4, 1);
 }
 
+TEST(an_urgent_read_lends_its_priority_to_the_one_it_shares)
+{
+    give_priority(A, PRIORITY_LOW);
+    give_priority(C, PRIORITY_HIGH);
+    device_plan(1)->max_read = 2;
+    occupy_line();
+    reads(A, 1, 0, 4);
+    reads(B, 2, 0, 1);
+    reads(C, 1, 0, 4);
+    sends_read(1, 0, 2);
+    sends_read(1, 2, 2);
+    sends_read(2, 0, 1);
+    receives_registers(A, 1, 0, 4);
+    receives_registers(C, 1, 0, 4);
+}
+
 TEST(a_shared_read_outlives_the_master_that_led_it)
 {
     occupy_line();

@@ -154,6 +154,32 @@ TEST(buses_may_change_places_while_requests_wait)
     is_unmapped(A, 1);
 }
 
+TEST(a_new_bus_serves_masters_that_were_there_before)
+{
+    rig.plan.config.bus_count = 1;
+    for (unsigned unit = 111; unit <= 119; unit++)
+        map_unit(unit, NONE, 0);
+    reads(A, 1, 0, 1);
+    rig.plan.config.bus_count = 2;
+    map_unit(111, METERS, 11);
+    reconfigure();
+    reaches(A, 111, METERS, 11);
+    receives(A, "01 83 0B");
+}
+
+TEST(a_write_to_address_0_does_not_become_a_broadcast_while_it_waits)
+{
+    map_unit(0, DRIVES, 0);
+    add_model(1);
+    reads(A, 1, 0, 1);
+    sends_read(1, 0, 1);
+    asks(B, "00 06 00 00 00 01");
+    allow_broadcast();
+    reconfigure();
+    receives_now(B, "00 86 0A");
+    sends_nothing(5 * SECONDS);
+}
+
 TEST(masters_come_under_the_new_map_and_rules)
 {
     reaches(A, 1, DRIVES, 1);

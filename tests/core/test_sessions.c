@@ -276,6 +276,28 @@ TEST(the_echo_of_an_acknowledgement_is_no_new_write_but_a_repeat_is)
     }
 }
 
+TEST(an_echo_on_a_masters_line_names_the_setting)
+{
+    add_model(1);
+    connects(A, FRAMING_RTU, MEDIUM_SERIAL);
+    asks(A, "01 03 00 07 00 01 crc");
+    receives(A, "01 03 02 00 07 crc");
+    asks(A, "01 03 02 00 07 crc");
+    receives_nothing(A, 2 * SECONDS);
+    reported(FAULT_MASTER_ECHO, "echo = yes");
+}
+
+TEST(a_serial_master_that_floods_writes_fills_its_window_and_no_more)
+{
+    struct model *device = add_model(1);
+    connects(A, FRAMING_RTU, MEDIUM_SERIAL);
+    for (unsigned i = 0; i < 2 * MASTER_WINDOW; i++)
+        asks(A, text("01 06 00 00 00 %02X crc", i));
+    receives_nothing(A, 5 * SECONDS);
+    assert_int_equal(device->writes, MASTER_WINDOW);
+    assert_int_equal(counted(FAULT_MASTER_OVERRUN), MASTER_WINDOW);
+}
+
 TEST(an_ascii_master_may_type_slowly)
 {
     add_model(0x11);

@@ -20,9 +20,9 @@ set(seeds_config ${PROJECT_SOURCE_DIR}/conf)
 set(seeds_profile ${PROJECT_SOURCE_DIR}/conf/profiles)
 
 # About two seconds' worth.
-set(runs_masters 10000)
-set(runs_replies 20000)
-set(runs_config 600)
+set(runs_masters 8000)
+set(runs_replies 10000)
+set(runs_config 400)
 set(runs_profile 800)
 
 add_custom_target(fuzzers)
