@@ -10,6 +10,8 @@ static const struct {
 } commands[] = {
     {"run", "serve, in the foreground", command_run},
     {"check", "check a configuration and print what it means", command_check},
+    {"status", "show how a running gateway's buses, devices and masters are", command_status},
+    {"monitor", "watch a running gateway's frames, or capture them", command_monitor},
     {"mbusd", "serve from mbusd's flags or file", command_mbusd},
 };
 

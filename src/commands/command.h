@@ -7,6 +7,8 @@
 
 int command_run(int argc, char **argv);
 int command_check(int argc, char **argv);
+int command_status(int argc, char **argv);
+int command_monitor(int argc, char **argv);
 int command_mbusd(int argc, char **argv);
 
 /* Writes "mbgate COMMAND: ..." and a pointer to --help on stderr. Returns STATUS_USAGE. */
