@@ -12,6 +12,11 @@ void backlog_start(struct backlog *backlog, const struct channel *channel, time_
         *backlog = (struct backlog){true, now, channel_unread(channel), now};
 }
 
+void backlog_resume(struct backlog *backlog, const struct channel *channel)
+{
+    backlog->active = backlog->active && channel_unread(channel) > 0;
+}
+
 time_us backlog_note_read(struct backlog *backlog, const struct channel *channel, size_t count,
                           time_us now)
 {

@@ -14,6 +14,9 @@ struct backlog {
 /* Reading has paused. */
 void backlog_start(struct backlog *backlog, const struct channel *channel, time_us now);
 
+/* Reading goes on. If nothing came meanwhile, the next bytes are new. */
+void backlog_resume(struct backlog *backlog, const struct channel *channel);
+
 /* Call after every read. Returns the earliest that its `count` bytes can have arrived. */
 time_us backlog_note_read(struct backlog *backlog, const struct channel *channel, size_t count,
                           time_us now);

@@ -7,6 +7,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* A write that its master gave up on ends with no answer, so nothing else would close the rest. */
+#define ENDED_REVIEW_US (1 * SECONDS)
+
 static void join(struct connection *connection, struct roster *roster)
 {
     if (connection->roster)
@@ -48,7 +51,8 @@ static void note_activity(struct connection *connection, time_us now)
     list_append(&connection->roster->connections, &connection->in_roster);
 }
 
-static void read_requests(struct connection *connection)
+/* Returns the time of the read. */
+static time_us read_requests(struct connection *connection)
 {
     uint8_t bytes[RECEIVER_SIZE];
     ssize_t result = channel_read(&connection->channel, bytes, session_room(&connection->session));
@@ -62,6 +66,7 @@ static void read_requests(struct connection *connection)
         session_end_input(&connection->session);
         connection->deaf |= result == IO_FAILED;
     }
+    return now;
 }
 
 /* False while the master is not taking its answers. */
@@ -123,29 +128,27 @@ static void serve(struct connection *connection, bool readable)
     struct session_action action;
     time_us now;
     bool reading = connection->output_length == 0 && session_room(&connection->session) > 0;
-    bool resumed;
     do {
-        if (reading && readable)
-            read_requests(connection);
-        now = clock_now();
+        now = reading && readable ? read_requests(connection) : clock_now();
         action = write_answers(connection, now);
-        bool was_reading = reading && (readable || !connection->backlog.active);
         reading = action.kind == SESSION_WAIT && session_room(&connection->session) > 0;
-        /* The backlog ends only with a read that leaves nothing behind. */
-        resumed = reading && !was_reading && connection->backlog.active;
-        readable = resumed || channel_buffered(&connection->channel) > 0;
+        readable = channel_buffered(&connection->channel) > 0;
     } while (reading && readable);
 
     if (action.kind == SESSION_CLOSE || is_spent(connection) || now >= idle_deadline(connection)) {
         connection_close(connection);
         return;
     }
-    if (!reading)
+    if (reading)
+        backlog_resume(&connection->backlog, &connection->channel);
+    else
         backlog_start(&connection->backlog, &connection->channel, now);
     watch_set(&connection->channel.watch,
               (reading ? WATCH_READ : 0) | (action.kind == SESSION_SEND ? WATCH_WRITE : 0));
     /* Waking early costs less than moving the timer for every request. */
     time_us deadline = time_min(action.deadline, idle_deadline(connection));
+    if (connection->session.input_ended)
+        deadline = time_min(deadline, now + ENDED_REVIEW_US);
     timer_set(&connection->timer, time_min(deadline, connection->timer.deadline));
 }
 
@@ -199,11 +202,13 @@ static void on_timer(struct timer *timer)
     connection_close(connection);
 }
 
-/* An RTU master that has just sent its next request must not get this answer: read first. */
+/* An RTU master that has just sent its next request must not get this answer: read first. Answers
+ * that were ready at once have gone already, and earn it no further read in this turn. */
 static void on_answered(struct master_owner *owner)
 {
     struct connection *connection = CONTAINER_OF(owner, struct connection, owner);
-    serve(connection, !connection->session.receiver.framing->numbered);
+    if (master_answer(connection->session.master))
+        serve(connection, !connection->session.receiver.framing->numbered);
 }
 
 void connection_open(struct stream *stream, int fd, const union address *from)
