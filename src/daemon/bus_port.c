@@ -77,11 +77,15 @@ static void on_timer(struct timer *timer)
 static void on_changed(void *context)
 {
     struct bus_port *bus_port = context;
-    const struct port *port = bus_port->port;
+    struct port *port = bus_port->port;
     time_us now = clock_now();
-    if (port->state == PORT_DOWN)
-        bus_report(bus_port->bus, (struct fault){.kind = FAULT_PORT_LOST, .detail = port->reason},
-                   now);
+    const char *loss = port->state == PORT_DOWN ? port->reason : NULL;
+    if (!loss && bus_port->bus->line.attempt.device) {
+        loss = "the connection closed during a request; reconnecting";
+        port_warn(port, loss);
+    }
+    if (loss)
+        bus_report(bus_port->bus, (struct fault){.kind = FAULT_PORT_LOST, .detail = loss}, now);
     bus_set_port(bus_port->bus, port->state, now);
     bus_wake(bus_port->bus);
 }

@@ -2,7 +2,7 @@
  * or the handshake, each of which can also hang; and the device may close at any time.
  *
  * Many devices close a connection that is idle, or after each reply. That is no failure: requests
- * wait while it is made again. */
+ * wait while it is made again. Two in a row that end at once, with no reply, are a refusal. */
 #include "src/port/address.h"
 #include "src/port/channel.h"
 #include "src/port/port.h"
@@ -14,7 +14,7 @@
 #include <sys/ioctl.h>
 
 #define CONNECT_US (5 * SECONDS)
-#define LASTED_US (1 * SECONDS)
+#define LASTED_US (400 * MILLISECONDS)
 enum {
     ADDRESSES_MAX = 8
 };
@@ -32,7 +32,9 @@ struct network_port {
     size_t address_count, tried;
     struct channel channel;
     bool connected;
-    struct timer timer; /* for the connect and the handshake */
+    bool asked, answered; /* on this connection: a request has gone; bytes have come since */
+    bool suspect;         /* the connection before it ended at once */
+    struct timer timer;   /* for the connect and the handshake */
 };
 
 static struct network_port *network_of(struct port *port)
@@ -186,37 +188,50 @@ static void network_close(struct port *port)
         setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                    sizeof(struct linger));
     channel_close(&network->channel);
-    network->connected = false;
+    network->connected = network->asked = network->answered = false;
     timer_set(&network->timer, NEVER);
 }
 
 static void lose_connection(struct port *port, ssize_t result)
 {
-    const struct channel *channel = &network_of(port)->channel;
+    struct network_port *network = network_of(port);
+    const struct channel *channel = &network->channel;
     const char *why = result == IO_END     ? "the device closed the connection"
                       : result == IO_AGAIN ? "it takes no more bytes"
                                            : channel_error(channel);
-    bool refused_by_tls = channel->tls && result == IO_FAILED;
-    if (!refused_by_tls && (port->used || clock_now() - port->opened_at >= LASTED_US)) {
+    bool sound = network->answered || clock_now() - port->opened_at >= LASTED_US;
+    bool turned_away = !sound && network->suspect;
+    network->suspect = !sound;
+    if (sound)
+        port->retry_us = 0;
+
+    if (turned_away) {
+        port_failed(port, "%s; does it %s?", why,
+                    channel->tls ? "accept this certificate" : "allow another connection");
+    } else {
         log_debug("%s: %s; reconnecting", port->label, why);
         port_reopen(port);
-    } else {
-        port_failed(port, "%s%s", why, channel->tls ? "" : "; does it allow another connection?");
     }
 }
 
 /* On UDP an error is an echo of some earlier datagram, which its timeout deals with. */
 static size_t network_read(struct port *port, uint8_t *bytes, size_t size)
 {
-    ssize_t count = channel_read(&network_of(port)->channel, bytes, size);
+    struct network_port *network = network_of(port);
+    ssize_t count = channel_read(&network->channel, bytes, size);
     if (count < 0 && !is_udp(port))
         lose_connection(port, count);
-    return count > 0 ? (size_t)count : 0;
+    if (count <= 0)
+        return 0;
+    network->answered = network->asked;
+    return (size_t)count;
 }
 
 static void network_write(struct port *port, const uint8_t *bytes, size_t length)
 {
-    ssize_t count = channel_write(&network_of(port)->channel, bytes, length);
+    struct network_port *network = network_of(port);
+    network->asked = true;
+    ssize_t count = channel_write(&network->channel, bytes, length);
     if (count != (ssize_t)length)
         lose_connection(port, count > 0 ? IO_AGAIN : count);
 }

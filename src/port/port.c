@@ -6,18 +6,32 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A port that keeps coming and going gets a few lines of log, then one a minute. */
-enum {
-    LOG_BURST = 10
-};
+/* A port that keeps coming and going gets a few lines of log, then one a minute. That is always the
+ * latest, so the log ends on its true state. */
+#define LOG_BURST_US (10 * FAULT_REPEAT_US)
 
-static bool may_log(struct port *port)
+static void log_news(struct timer *timer)
 {
+    struct port *port = CONTAINER_OF(timer, struct port, news.timer);
     time_us now = clock_now();
-    if (port->log_due_at > now + LOG_BURST * FAULT_REPEAT_US)
-        return false;
-    port->log_due_at = time_max(port->log_due_at, now) + FAULT_REPEAT_US;
-    return true;
+    if (now < port->news.paid_until - LOG_BURST_US) {
+        timer_set(timer, port->news.paid_until - LOG_BURST_US);
+        return;
+    }
+    timer_set(timer, NEVER);
+    port->news.paid_until = time_max(port->news.paid_until, now) + FAULT_REPEAT_US;
+    log_write(port->news.level, "%s: %s", port->label, port->news.text);
+}
+
+__attribute__((format(printf, 3, 4))) static void tell(struct port *port, enum log_level level,
+                                                       const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(port->news.text, sizeof port->news.text, format, arguments);
+    va_end(arguments);
+    port->news.level = level;
+    log_news(&port->news.timer);
 }
 
 static void set_state(struct port *port, enum port_state state)
@@ -46,6 +60,7 @@ struct port *port_create(struct loop *loop, const char *kind, const char *name,
     }
     *port = (struct port){.driver = driver, .loop = loop, .settings = settings, .wire = *wire};
     timer_init(&port->retry, loop, on_retry);
+    timer_init(&port->news.timer, loop, log_news);
     snprintf(port->label, sizeof port->label, "%s %s", kind, name);
     if (serial)
         snprintf(port->place, sizeof port->place, "%s", settings->serial.device);
@@ -111,6 +126,7 @@ void port_destroy(struct port *port)
         return;
     port->driver->close(port);
     timer_set(&port->retry, NEVER);
+    timer_set(&port->news.timer, NEVER);
     if (MBGATE_TLS)
         tls_context_release(port->tls);
     free(port);
@@ -123,11 +139,8 @@ size_t port_read(struct port *port, uint8_t *bytes, size_t size)
 
 void port_write(struct port *port, const uint8_t *bytes, size_t length)
 {
-    if (port->state != PORT_UP)
-        return;
-    port->used = true;
-    port->retry_us = 0;
-    port->driver->write(port, bytes, length);
+    if (port->state == PORT_UP)
+        port->driver->write(port, bytes, length);
 }
 
 void port_reopen(struct port *port)
@@ -137,16 +150,20 @@ void port_reopen(struct port *port)
     set_state(port, PORT_OPENING);
 }
 
+void port_warn(struct port *port, const char *text)
+{
+    tell(port, LOG_LEVEL_WARNING, "%s: %s", port->place, text);
+}
+
 void port_opened(struct port *port, const char *remarks)
 {
-    if ((port->opens == 0 || port->state == PORT_DOWN) && may_log(port)) {
-        log_info("%s: %s is open", port->label, port->place);
-        if (remarks[0])
+    if (port->opens == 0 || port->state == PORT_DOWN) {
+        tell(port, LOG_LEVEL_INFO, "%s is open", port->place);
+        if (remarks[0] && port->news.timer.deadline == NEVER)
             log_warning("%s: %s: %s", port->label, port->place, remarks);
     }
     port->opens++;
     port->opened_at = clock_now();
-    port->used = false;
     port->reason[0] = '\0';
     set_state(port, PORT_UP);
 }
@@ -161,9 +178,9 @@ void port_failed(struct port *port, const char *format, ...)
 
     const struct port_driver *driver = port->driver;
     driver->close(port);
-    if (strcmp(reason, port->reason) != 0 && may_log(port))
-        log_error("%s: %s %s: %s; will keep trying", port->label,
-                  port->state == PORT_UP ? "lost" : "cannot open", port->place, reason);
+    if (strcmp(reason, port->reason) != 0)
+        tell(port, LOG_LEVEL_ERROR, "%s %s: %s; will keep trying",
+             port->state == PORT_UP ? "lost" : "cannot open", port->place, reason);
     memcpy(port->reason, reason, sizeof reason);
     port->retry_us =
         time_min(time_max(2 * port->retry_us, driver->retry_min_us), driver->retry_max_us);

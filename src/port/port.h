@@ -42,11 +42,16 @@ struct port {
     char reason[REASON_SIZE]; /* why it is down; else empty */
     uint64_t opens;
     time_us opened_at;
-    bool used; /* written to since it opened */
 
     struct timer retry;
-    time_us retry_us;
-    time_us log_due_at;
+    time_us retry_us; /* the last pause; a driver zeroes it when the port has proved sound */
+
+    struct {
+        struct timer timer; /* set while the text is held back */
+        time_us paid_until;
+        enum log_level level;
+        char text[3 * REASON_SIZE];
+    } news;
 };
 
 /* Makes a closed port, reading any certificates. NULL on failure, which it logs. `settings` must
@@ -71,6 +76,9 @@ void port_write(struct port *port, const uint8_t *bytes, size_t length);
 
 /* Closes it, to open it again at once. */
 void port_reopen(struct port *port);
+
+/* Logs under its name, within its limit on lines. */
+void port_warn(struct port *port, const char *text);
 
 /* For drivers: */
 
