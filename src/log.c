@@ -16,6 +16,16 @@ static enum log_level threshold = LOG_LEVEL_INFO;
 static unsigned long dropped;
 static const char *file_path;
 
+void log_guard_stderr(void)
+{
+    int fd;
+    do
+        fd = open("/dev/null", O_RDWR);
+    while (fd >= 0 && fd <= STDERR_FILENO);
+    if (fd >= 0)
+        close(fd);
+}
+
 static bool append_to_file(const char *path, const char *line, size_t length)
 {
     int fd = open(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY | O_CLOEXEC, 0644);

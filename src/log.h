@@ -15,6 +15,10 @@ enum {
     LOG_LINE_MAX = 1024
 };
 
+/* Puts /dev/null in place of any standard descriptor that is closed. Otherwise a port or a socket
+ * could get its number, and the log with it. */
+void log_guard_stderr(void);
+
 /* Appends every line to this file as well. It is opened for each, so it can be rotated. False,
  * with errno set, if it cannot be written. `path` must outlive the logging. */
 bool log_also_to(const char *path);

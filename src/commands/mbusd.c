@@ -57,6 +57,7 @@ static int wait_for_start(pid_t child, int ready)
 
 static int serve(struct stand_in *stand_in)
 {
+    log_guard_stderr();
     if (!stand_in->foreground) {
         int ends[2];
         pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;

@@ -115,6 +115,7 @@ int command_run(int argc, char **argv)
         return usage_error(argv[0], "unexpected \"%s\"; a file is named with -c", argv[optind]);
     if (path && last_flag)
         return usage_error(argv[0], "--%s does not go with -c; put it in the file", last_flag);
+    log_guard_stderr();
     if (path)
         return daemon_run((struct settings_source){.load = load_file, .context = path});
     if (!values[FLAG_DEVICE])

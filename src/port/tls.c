@@ -4,6 +4,7 @@
 #include <gnutls/x509.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #define ROLE_OID "1.3.6.1.4.1.50316.802.1"
 #define PRIORITIES "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
@@ -53,6 +54,24 @@ static bool load(struct tls_context *context, const struct tls_settings *setting
     return result >= 0;
 }
 
+/* Only the other side checks it, and its refusal seldom says why. */
+static void check_own_dates(const struct tls_context *context, const char *path, const char *label)
+{
+    gnutls_datum_t der;
+    gnutls_x509_crt_t certificate;
+    if (gnutls_certificate_get_crt_raw(context->credentials, 0, 0, &der) < 0 ||
+        gnutls_x509_crt_init(&certificate) < 0)
+        return;
+    time_t now = time(NULL);
+    if (gnutls_x509_crt_import(certificate, &der, GNUTLS_X509_FMT_DER) >= 0 &&
+        (now > gnutls_x509_crt_get_expiration_time(certificate) ||
+         now < gnutls_x509_crt_get_activation_time(certificate)))
+        log_warning(
+            "%s: certificate %s has expired or is not valid yet; renew it, or set the clock", label,
+            path);
+    gnutls_x509_crt_deinit(certificate);
+}
+
 struct tls_context *tls_context_create(const struct tls_settings *settings, const char *label)
 {
     struct tls_context *context = calloc(1, sizeof *context);
@@ -65,6 +84,8 @@ struct tls_context *tls_context_create(const struct tls_settings *settings, cons
         tls_context_release(context);
         return NULL;
     }
+    if (settings->certificate)
+        check_own_dates(context, settings->certificate, label);
     return context;
 }
 
