@@ -1,5 +1,6 @@
 import pytest
-from gateway import Gateway
+from certificates import Certificates
+from gateway import Gateway, mbgate
 from simulator import Simulator
 
 
@@ -21,3 +22,10 @@ def start(tmp_path):
     yield start_gateway
     for gateway in gateways:
         gateway.stop()
+
+
+@pytest.fixture(scope="session")
+def certificates(tmp_path_factory):
+    if "without TLS" in mbgate("--version").stdout:
+        pytest.skip("built without TLS")
+    return Certificates(tmp_path_factory.mktemp("certificates"))
