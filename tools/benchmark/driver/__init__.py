@@ -1,0 +1,1 @@
+"""Runs the benchmark's cases and reports them. tools/bench starts it."""

@@ -1,0 +1,69 @@
+"""The rows of the table, and the JSON file that holds them."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from .rig import MBGATE, MBUSD, Bench
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    text: str
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.detail})" if self.detail else self.text
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    mbgate: Figure
+    rival: Figure | None  # mbusd's figure, or the line's limit
+    target: str = ""
+    met: bool | None = None
+    chart_title: str = ""  # a row without one stays out of the chart
+
+
+@dataclass(frozen=True)
+class Results:
+    conditions: str
+    rival: str
+    rows: list[Row]
+
+    def save(self, path: Path) -> None:
+        path.write_text(json.dumps(asdict(self), indent=1) + "\n")
+
+    @staticmethod
+    def load(path: Path) -> "Results":
+        fields = json.loads(path.read_text())
+        for row in fields["rows"]:
+            row["mbgate"] = Figure(**row["mbgate"])
+            row["rival"] = row["rival"] and Figure(**row["rival"])
+        return Results(fields["conditions"], fields["rival"], [Row(**r) for r in fields["rows"]])
+
+
+def both(bench: Bench, measure: Callable[[str], T], limit: T) -> tuple[T, T]:
+    """Measures mbgate and mbusd alike. Without mbusd, `limit` stands in for it."""
+    return measure(MBGATE), measure(MBUSD) if bench.mbusd else limit
+
+
+def duration(time_us: float) -> str:
+    """To three digits."""
+    if time_us >= 999_500:
+        return f"{time_us / 1e6:.3g} s"
+    return f"{time_us / 1000:.3g} ms" if time_us >= 999.5 else f"{time_us:.3g} us"
+
+
+def percent(share: float, detail: str = "") -> Figure:
+    return Figure(100 * share, f"{share:.1%}", detail)
+
+
+def times(ratio: float, detail: str = "") -> Figure:
+    return Figure(ratio, f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:.2f}x", detail)

@@ -1,0 +1,144 @@
+"""Cases on one busy line: the silence between transactions, and their cost in CPU time."""
+
+import http.client
+import math
+import statistics
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from .line import Wire
+from .load import Group, now_us
+from .process import HOST, PATIENCE_S, BenchError, free_port
+from .results import Figure, Row, duration, percent
+from .rig import MBGATE, MBUSD, WARM_UP_S, Bench, Rig
+
+REGISTERS = 10
+HTTP_CLIENTS = 4
+
+
+@dataclass(frozen=True)
+class Timing:
+    excess_us: list[float]  # each silence before a request, less t3.5; sorted
+    cpu_us: float  # for one transaction
+    share_of_limit: float
+
+    @property
+    def idle_us(self) -> float:
+        return statistics.median(self.excess_us)
+
+    @property
+    def short_gaps(self) -> int:
+        return sum(excess < 0 for excess in self.excess_us)
+
+    def idle(self, remark: str = "") -> Figure:
+        detail = f"{self.short_gaps} under t3.5{remark}"
+        return Figure(self.idle_us, duration(self.idle_us), detail)
+
+    def cpu(self, remark: str = "") -> Figure:
+        return Figure(self.cpu_us, duration(self.cpu_us), remark)
+
+
+def timing_of(rig: Rig, start_us: int, end_us: int, cpu_us: float) -> Timing:
+    wire = rig.line.wire
+    requests = rig.line.requests(start_us, end_us)
+    if len(requests) < 2:
+        raise BenchError(f"{rig.server.name} left the line idle")
+    period_us = (requests[-1].start_us - requests[0].start_us) / (len(requests) - 1)
+    return Timing(
+        sorted(f.gap_us - math.floor(wire.t35_us) for f in requests if f.gap_us is not None),
+        cpu_us / len(requests),
+        wire.read_us(REGISTERS) / period_us,
+    )
+
+
+def read_back_to_back(rig: Rig, port: int) -> Timing:
+    masters = Group(port, masters=4, count=REGISTERS, shift=1000, blocks=100)
+    run = rig.load(masters, seconds=rig.bench.window_s(4))
+    return timing_of(rig, run.start_us, run.end_us, run.cpu_us)
+
+
+def time_gateway(bench: Bench, who: str, wire: Wire) -> Timing:
+    with bench.rig(wire) as rig:
+        return read_back_to_back(rig, rig.start_gateway(who))
+
+
+def time_bare_loop(bench: Bench, wire: Wire) -> Timing:
+    with bench.rig(wire) as rig:
+        rig.start([bench.program("bench-bare"), *rig.line.paths, REGISTERS, math.ceil(wire.t35_us)])
+        time.sleep(WARM_UP_S)
+        start_us, cpu_before_us = now_us(), rig.server.cpu_us()
+        time.sleep(bench.window_s(3))
+        return timing_of(rig, start_us, now_us(), rig.server.cpu_us() - cpu_before_us)
+
+
+def gaps(bench: Bench) -> Iterator[Row]:
+    for wire in Wire(9600), Wire(115200):
+        ours, bare = time_gateway(bench, MBGATE, wire), time_bare_loop(bench, wire)
+        yield Row(
+            f"Distinct reads at {wire.baud} baud: median idle time past t3.5",
+            ours.idle(f"; bare loop {duration(bare.idle_us)}"),
+            time_gateway(bench, MBUSD, wire).idle() if bench.mbusd else Figure(0, "0 us"),
+            "none under t3.5; within 100 us of the bare loop",
+            ours.short_gaps == 0 and ours.idle_us <= bare.idle_us + 100,
+            f"Idle time past t3.5 at {wire.baud} baud (less is better)" * (wire.baud == 9600),
+        )
+
+
+def cpu(bench: Bench) -> Iterator[Row]:
+    for delivery, words in ("byte", "byte by byte"), ("batch batch=16", "16 bytes at a time"):
+        wire = Wire(9600, delivery)
+        ours, bare = time_gateway(bench, MBGATE, wire), time_bare_loop(bench, wire)
+        theirs = time_gateway(bench, MBUSD, wire).cpu() if bench.mbusd else None
+        yield Row(
+            f"CPU per transaction at 9600 baud, {words}",
+            ours.cpu(f"bare loop {duration(bare.cpu_us)}"),
+            theirs,
+            "a fifth of mbusd's or less",
+            ours.cpu_us <= theirs.value / 5 if theirs else None,
+            "CPU per transaction, byte by byte (less is better)" * (delivery == "byte"),
+        )
+
+
+def fetch_pages(port: int, done: threading.Event) -> int:
+    """Asks again at once until `done`, and returns the number of pages."""
+    connection = http.client.HTTPConnection(HOST, port, timeout=PATIENCE_S)
+    pages = 0
+    while not done.is_set():
+        path = ("/metrics", "/api/status")[pages % 2]
+        connection.request("GET", path)
+        response = connection.getresponse()
+        if not response.read() or response.status != 200:
+            raise BenchError(f"GET {path} gave status {response.status}")
+        pages += 1
+    connection.close()
+    return pages
+
+
+def under_http_load(bench: Bench) -> Iterator[Row]:
+    http_port, done = free_port(), threading.Event()
+    with bench.rig() as rig, ThreadPoolExecutor(HTTP_CLIENTS) as pool:
+        port = rig.start_gateway(MBGATE, f"[http]\nbind = {HOST}:{http_port}")
+        rig.server.wait_listening(http_port)
+        quiet = read_back_to_back(rig, port)
+        started = time.monotonic()
+        clients = [pool.submit(fetch_pages, http_port, done) for _ in range(HTTP_CLIENTS)]
+        try:
+            loaded = read_back_to_back(rig, port)
+        finally:
+            done.set()
+        pages_per_s = sum(client.result() for client in clients) / (time.monotonic() - started)
+    kept = loaded.share_of_limit / quiet.share_of_limit
+    detail = (
+        f"{pages_per_s:,.0f} pages/s; median idle time {duration(loaded.idle_us)}; "
+        f"{loaded.short_gaps} under t3.5"
+    )
+    yield Row(
+        f"{HTTP_CLIENTS} HTTP clients keep fetching metrics and status: rate that the bus keeps",
+        percent(kept, detail),
+        None,
+        "none under t3.5; 95% or more",
+        loaded.short_gaps == 0 and kept >= 0.95,
+    )

@@ -1,0 +1,111 @@
+"""Cases in which something is broken: a device that is offline, and a faulty line."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+
+from .line import Frame, Wire
+from .load import Group, Run
+from .results import Figure, Row, both, percent
+from .rig import MBGATE, Bench
+
+HEALTHY, OFFLINE = 1, 2
+TEST_PAUSE_US = 3_000_000  # longer than any pause within one test of an offline device
+
+
+def whole_cycles(requests: list[Frame], end_us: int) -> tuple[int, int]:
+    """From the end of one test of the offline device to the end of the last. Where there are no
+    pauses between tests, every request to it is one."""
+    asked_us = [frame.start_us for frame in requests if frame.address == OFFLINE]
+    ends_us = [at for at, then in pairwise([*asked_us, end_us]) if then - at > TEST_PAUSE_US]
+    bounds_us = ends_us if len(ends_us) > 1 else asked_us
+    return bounds_us[0], bounds_us[-1]
+
+
+def offline(bench: Bench) -> Iterator[Row]:
+    read_us = Wire().read_us(10)
+
+    def measure(action: str, who: str) -> Figure:
+        with bench.rig(devices=str(HEALTHY)) as rig:
+            port = rig.start_gateway(who)
+            # --quick cannot shorten this: it needs the whole cycles.
+            run = rig.load(
+                Group(port, unit=HEALTHY, blocks=100),
+                Group(port, unit=OFFLINE, action=action),
+                seconds=28 if who == MBGATE else 4,
+            )
+            requests = rig.line.requests()
+        start_us, end_us = whole_cycles(requests, run.end_us)
+        turns_us = [
+            following.start_us - frame.start_us
+            for frame, following in pairwise(requests)
+            if frame.address == HEALTHY and start_us <= frame.start_us < end_us
+        ]
+        held = sum(turns_us) / (end_us - start_us)
+        return percent(len(turns_us) * read_us / (end_us - start_us), f"{held:.1%} of the time")
+
+    in_turn = percent(read_us / (read_us + 500_000))
+    for action, words in ("read", "reading"), ("repeat", "repeating a write to"):
+        ours, theirs = both(bench, partial(measure, action), in_turn)
+        yield Row(
+            f"One master keeps {words} an offline device: a healthy one's reads, "
+            "against the line's limit",
+            ours,
+            theirs,
+            "88%",
+            ours.value >= 88,
+            "Line left to a healthy device beside an offline one" * (action == "read"),
+        )
+
+
+def count_mistakes(run: Run, writers: dict[int, int], requests: list[Frame]) -> Figure:
+    """`writers` gives the index of each device's writer among the run's tallies."""
+    runs = Counter((f.address, f.written_value) for f in requests if not f.ignored)
+    writes = [
+        (acknowledged, runs[unit, value])
+        for unit, index in writers.items()
+        for value, (_, acknowledged) in enumerate(run.tallies[index].writes, 1)
+    ]
+    false = sum(acknowledged and count == 0 for acknowledged, count in writes)
+    twice = sum(count > 1 for _, count in writes)
+    right = sum(tally.right for tally in run.tallies) - false
+    failed = sum(tally.exceptions for tally in run.tallies)
+    return Figure(
+        run.bad_answers + false + twice,
+        f"{run.bad_answers} / {false} / {twice}",
+        f"{right:,} right, {failed:,} exceptions",
+    )
+
+
+def faulty_line(bench: Bench) -> Iterator[Row]:
+    timeout_ms = 30
+    chance = f"probability={1 - 0.8 ** (1 / 3):.4f}"  # of each of three faults
+    late = f"late delay={timeout_ms * 3 // 2}ms {chance}"
+
+    def measure(retries: int, who: str) -> Figure:
+        with bench.rig(Wire(115200, "whole"), devices="1-2") as rig:
+            rig.line.command(f"fault bus0:1 {late} mode=queue")
+            rig.line.command(f"fault bus0:2 {late} mode=ignore")
+            rig.line.command(f"fault bus0 lose-reply {chance}")
+            rig.line.command(f"fault bus0 damage {chance}")
+            if who == MBGATE:
+                port = rig.start_gateway(who, f"retries = {retries}", timeout_ms)
+            else:
+                port = rig.start_mbusd(timeout_ms=timeout_ms, retries=retries)
+            writers = [
+                Group(port, masters=2, unit=unit, first=5000, action="write", period_ms=10)
+                for unit in (1, 2)
+            ]
+            readers = [
+                Group(port, masters=2, unit=unit, shift=1000, blocks=100, period_ms=10)
+                for unit in (1, 2)
+            ]
+            run = rig.load(*writers, *readers, seconds=bench.window_s(7), faulty=True)
+            return count_mistakes(run, {1: 0, 2: 1}, rig.line.requests())
+
+    label = "One reply in five late, lost or noisy: wrong values / false acknowledgements / "
+    for retries, words in (1, label + "writes run twice"), (0, "The same, with no retries"):
+        ours, theirs = both(bench, partial(measure, retries), None)
+        assert ours
+        yield Row(words, ours, theirs, "none", ours.value == 0)
