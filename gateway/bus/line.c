@@ -67,7 +67,9 @@ static struct bus_action start_attempt(struct bus *bus, const struct choice *cho
     struct request *request = choice->request;
     struct device *device = request->device;
     struct claim claim = device_claim(device, frame);
+    /* Data that repeats its own request is far likelier to be an echo. */
     bool may_come_back = !bus->framing->translator && !device->is_broadcast &&
+                         !pdu_brings_data(frame->pdu.bytes[0]) &&
                          expectation_fits(&claim.expectation, &frame->pdu);
     size_t length = receiver_send(&line->receiver, frame, may_come_back);
 

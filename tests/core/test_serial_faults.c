@@ -146,6 +146,15 @@ TEST(an_unexpected_echo_names_the_setting_and_is_expected_from_then_on)
     receives(A, "01 86 0B");
 }
 
+TEST(an_echo_that_has_the_shape_of_the_reply_is_not_delivered)
+{
+    asks(A, "01 01 03 00 00 18"); /* its own bytes read as three bytes of coils */
+    sends("01 01 03 00 00 18 crc");
+    hears("01 01 03 00 00 18 crc");
+    replies("01 01 03 AA BB CC crc");
+    receives(A, "01 01 03 AA BB CC");
+}
+
 TEST(a_missing_echo_names_the_setting)
 {
     bus_plan()->wire.echo = true;
