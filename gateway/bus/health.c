@@ -61,6 +61,8 @@ static void pay_for_test(const struct request *request, time_us now)
     struct test_budget *budget = &request->device->bus->tests;
     request->device->health.tested_at = now;
     budget->due_at = time_max(budget->due_at, now + (TEST_SHARE - 1) * request->job.line_us);
+    /* A master that waited behind the test could not ask again meanwhile. */
+    budget->healthy.until += request->job.line_us;
 }
 
 /* Many devices stay silent for a function or register that they lack, and that proves nothing. */

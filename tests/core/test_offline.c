@@ -101,6 +101,17 @@ TEST(a_healthy_device_keeps_88_percent_beside_a_write_that_is_repeated)
     assert_between(healthy_percent(), 88, 100);
 }
 
+TEST(all_dead_devices_share_the_one_tenth_and_each_is_found_again)
+{
+    polls(A, "02 03 00 00 00 02", 20 * MS);
+    polls(B, "03 03 00 00 00 02", 20 * MS);
+    polls(C, "04 03 00 00 00 02", 3 * SECONDS);
+    assert_between(healthy_percent(), 88, 100);
+    add_model(4);
+    wait_for(45 * SECONDS);
+    assert_true(rig.masters[C].polls_good > 0);
+}
+
 TEST(a_retry_wakes_a_sleeper)
 {
     add_model(2)->sleeps_after_us = 5 * SECONDS;
