@@ -48,7 +48,9 @@ void session_end_input(struct session *session)
 
 bool session_is_busy(const struct session *session)
 {
-    return master_room(session->master) < MASTER_WINDOW;
+    /* A superseded request may still hold a slot, but it will get no answer. */
+    return session->receiver.framing->numbered ? master_room(session->master) < MASTER_WINDOW
+                                               : session->live != NULL;
 }
 
 struct session_action session_step(struct session *session, time_us now)

@@ -334,3 +334,16 @@ TEST(a_later_rtu_over_tcp_request_supersedes_but_a_write_still_runs)
     receives_nothing(A, 2 * SECONDS);
     assert_int_equal(rig.models.at[1].writes, 1);
 }
+
+TEST(a_half_closed_rtu_master_is_closed_though_a_superseded_request_still_runs)
+{
+    connects(A, FRAMING_RTU, MEDIUM_STREAM);
+    asks(A, "01 06 00 01 00 01 crc");
+    wait_for(60 * MS);
+    asks(A, "40 03 00 00 00 01 crc");
+    receives_now(A, "40 83 0A crc");
+    session_end_input(rig.masters[A].session);
+    rig_step_master(&rig.masters[A]);
+    wait_for(10 * SECONDS);
+    assert_true(rig.masters[A].closed);
+}

@@ -235,7 +235,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     session_end_input(&run.session);
     step_session();
     run_until(run.now + 60 * SECONDS);
-    step_session();
     REQUIRE(run.closed && run.gateway->buses[0]->queue.length == 0);
     session_close(&run.session);
     gateway_destroy(run.gateway);
