@@ -112,7 +112,10 @@ static void charge_master(const struct request *request, time_us cost_us, bool t
     if (request->job.is_test)
         return; /* tests have a budget of their own */
     if (timed_out && account->deferred_us == 0) {
-        account->deferred_us = cost_us;
+        /* It still costs a turn, or its retry would go ahead of those who waited. */
+        time_us turn_us = time_min(job_estimate_us(request), cost_us);
+        account->spent_us += turn_us;
+        account->deferred_us = cost_us - turn_us;
         return;
     }
     time_us instalment_us = timed_out ? 0 : time_min(account->deferred_us, cost_us);

@@ -112,6 +112,16 @@ TEST(all_dead_devices_share_the_one_tenth_and_each_is_found_again)
     assert_true(rig.masters[C].polls_good > 0);
 }
 
+TEST(devices_that_die_together_do_not_shut_a_healthy_one_out)
+{
+    add_model(1);
+    polls(A, "02 03 00 00 00 02", 20 * MS);
+    polls(B, "03 03 00 00 00 02", 20 * MS);
+    polls(D, "01 03 00 00 00 02", 0);
+    wait_for(20 * SECONDS);
+    assert_int_equal(rig.masters[D].polls_failed, 0);
+}
+
 TEST(a_retry_wakes_a_sleeper)
 {
     add_model(2)->sleeps_after_us = 5 * SECONDS;
