@@ -12,7 +12,6 @@
  * detail; $t is the device's timeout and $w the bus's max_wait. */
 static const struct {
     const char *name, *text;
-    bool news;
 } kinds[FAULT_KINDS] = {
     [FAULT_TIMEOUT] = {"timeout", "silence: no reply to \"$r\" within timeout $t; check power, "
                                   "wiring, address, baud and format, or raise timeout"},
@@ -46,14 +45,13 @@ static const struct {
     [FAULT_WIDENING_REFUSED] =
         {"widening_refused",
          "the widened \"$r\" failed, so reads in that range stay as asked for a minute; if this "
-         "repeats, split the cache range at its gaps or set max_read",
-         true},
+         "repeats, split the cache range at its gaps or set max_read"},
     [FAULT_NO_CACHE_MEMORY] = {"no_cache_memory", "out of memory: its cache is off"},
     [FAULT_OFFLINE] =
         {"offline",
          "offline after $v silent requests; its reads now fail at once, except for tests"},
-    [FAULT_ONLINE] = {"online", "back online", true},
-    [FAULT_KNOWN_OFFLINE] = {"known_offline", "\"$r\" was not sent: the device is offline", true},
+    [FAULT_ONLINE] = {"online", "back online"},
+    [FAULT_KNOWN_OFFLINE] = {"known_offline", "\"$r\" was not sent: the device is offline"},
     [FAULT_JUNK] = {"junk",
                     "junk: $v stray bytes dropped; check baud, format, termination and bias"},
     [FAULT_FOREIGN] = {"foreign", "foreign traffic: dropped $d address $v; look for a second "
@@ -67,7 +65,7 @@ static const struct {
                            "sent; look for a second master, a babbling device or missing bias"},
     [FAULT_BUSY] = {"busy", "busy: \"$r\" could not start within max_wait $w; poll less, cache "
                             "more, or raise baud or max_wait"},
-    [FAULT_PORT_DOWN] = {"port_down", "\"$r\" was not sent: the port is down", true},
+    [FAULT_PORT_DOWN] = {"port_down", "\"$r\" was not sent: the port is down"},
     [FAULT_PORT_LOST] = {"port_lost", "port lost: $d"},
     [FAULT_PORT_STALLED] = {"port_stalled",
                             "the whole bus has been silent for $m; reopening its port"},
@@ -107,7 +105,8 @@ const char *fault_name(enum fault_kind kind)
 
 bool fault_is_warning(enum fault_kind kind)
 {
-    return !kinds[kind].news;
+    return kind != FAULT_WIDENING_REFUSED && kind != FAULT_ONLINE && kind != FAULT_KNOWN_OFFLINE &&
+           kind != FAULT_PORT_DOWN;
 }
 
 __attribute__((format(printf, 2, 3))) static void append(char *text, const char *format, ...)
