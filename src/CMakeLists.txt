@@ -4,10 +4,10 @@ pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 add_subdirectory(config)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c commands/*.c daemon/*.c listen/*.c loop/*.c port/*.c
-     control/*.c report/*.c)
+     control/*.c report/*.c client/*.c scan/*.c)
 list(FILTER sources EXCLUDE REGEX "/port/tls\\.c$")
 add_executable(mbgate ${sources})
-target_link_libraries(mbgate PRIVATE gateway config PkgConfig::UV PkgConfig::JANSSON)
+target_link_libraries(mbgate PRIVATE gateway config PkgConfig::UV PkgConfig::JANSSON PkgConfig::MODBUS)
 
 if(MBGATE_TLS)
   pkg_check_modules(GNUTLS REQUIRED IMPORTED_TARGET gnutls)

@@ -9,4 +9,5 @@ enum status {
     STATUS_UNREACHABLE = 4,   /* the gateway or the port cannot be reached or opened */
     STATUS_NO_REPLY = 5,      /* silence: a timeout, exception 0x0B, or a scan that found nothing */
     STATUS_EXCEPTION = 6,     /* any other exception */
+    STATUS_INTERRUPTED = 130, /* a scan was stopped before its end */
 };

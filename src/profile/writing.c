@@ -139,7 +139,7 @@ static enum write_status take_step(const struct step *step, const char *value, s
     return has_word && has_scale ? WRITE_READY : WRITE_NEEDS_DATA;
 }
 
-static void make_request(uint8_t function, const struct reading *write, struct pdu *request)
+void write_make_request(uint8_t function, const struct reading *write, struct pdu *request)
 {
     request->bytes[0] = function;
     word_put(request->bytes + 1, write->span.first);
@@ -203,8 +203,8 @@ enum write_status command_write(const struct profile *profile, const struct comm
             status = outcome;
     }
     for (size_t i = 0; i < stage.count && status == WRITE_READY; i++)
-        make_request(profile_write_function(profile, stage.writes[i].span), &stage.writes[i],
-                     &job->requests[job->request_count++]);
+        write_make_request(profile_write_function(profile, stage.writes[i].span), &stage.writes[i],
+                           &job->requests[job->request_count++]);
     return status;
 }
 

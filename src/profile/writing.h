@@ -42,3 +42,6 @@ enum write_status command_write(const struct profile *profile, const struct comm
  * hold the point that scales it, if there is one. */
 bool point_encode(const struct point *point, const char *value, const struct reading *readings,
                   size_t count, uint8_t *data, char error[VALUE_ERROR_SIZE]);
+
+/* The request of function 5, 6, 15 or 16 that writes a span's data. It must fit the function. */
+void write_make_request(uint8_t function, const struct reading *write, struct pdu *request);
