@@ -10,7 +10,8 @@
 
 /* In fewer transactions than this, some kind of event may well not occur. */
 enum {
-    FULL_RUN = 1000000
+    FULL_RUN = 1000000,
+    SEEDS_PER_REPORT = 2000
 };
 
 static struct world world;
@@ -58,7 +59,14 @@ static int replay(uint64_t seed, bool whole)
     return passed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-/* A transaction counts only if there was both a request and a frame on a line for it. */
+/* One counts only if there was both a request and a frame on a line for it. */
+static uint64_t transactions_in(const struct coverage *coverage)
+{
+    uint64_t requests = coverage->events[EVENT_REQUEST];
+    uint64_t frames = coverage->events[EVENT_FRAME];
+    return requests < frames ? requests : frames;
+}
+
 static int run(uint64_t first_seed, uint64_t transactions)
 {
     struct coverage coverage = {0};
@@ -69,9 +77,11 @@ static int run(uint64_t first_seed, uint64_t transactions)
             printf("for the whole transcript: simulation --replay %" PRIu64 "\n", seed);
             return EXIT_FAILURE;
         }
+        if (seed % SEEDS_PER_REPORT == 0)
+            printf("up to seed %" PRIu64 ": %" PRIu64 " transactions\n", seed,
+                   transactions_in(&coverage));
         seed++;
-    } while (coverage.events[EVENT_REQUEST] < transactions ||
-             coverage.events[EVENT_FRAME] < transactions);
+    } while (transactions_in(&coverage) < transactions);
 
     if (coverage_print(&coverage) > 0 && transactions >= FULL_RUN) {
         puts("FAILED: a kind of event never occurred");

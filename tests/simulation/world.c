@@ -113,7 +113,7 @@ static bool step(struct world *world)
         world->reload_at = world->now + between(&world->random, 1, world->reload_spacing_us);
     }
     drive_named(world);
-    if (chance(&world->random, 4)) {
+    if (chance(&world->random, client ? 25 : 4)) {
         port_surprise(world, &world->ports[between(&world->random, 1, world->port_count) - 1]);
         drive_named(world);
     }

@@ -142,8 +142,10 @@ void check_answer(struct world *world, struct question *question, const struct m
         check_gateways_exception(world, question, answer->pdu[1]);
         return;
     }
-    if (!require(world, rules_may_admit(world, question), question, "it was not refused"))
+    if (!question->slave || !rules_may_admit(world, question)) {
+        require(world, false, question, "it was not refused");
         return;
+    }
     if (question->in_calm)
         count(world, EVENT_CALM_SUCCESS);
     check_order(world, question);

@@ -1,5 +1,6 @@
 #include "tests/simulation/model/codec.h"
 
+#include <ctype.h>
 #include <string.h>
 
 static const char hex_digits[] = "0123456789ABCDEF";
@@ -190,7 +191,7 @@ void codec_damage(struct random *random, enum framing_kind framing, uint8_t *byt
     uint8_t *byte = &bytes[between(random, 0, (int64_t)length - 1)];
     if (framing == FRAMING_RTU)
         *byte ^= (uint8_t)between(random, 1, 0xFF);
-    else if (framing == FRAMING_ASCII && memchr(hex_digits, *byte, 16))
+    else if (framing == FRAMING_ASCII && isxdigit(*byte))
         *byte = hex_digits[(nibble(*byte) + between(random, 1, 15)) % 16];
     else if (framing == FRAMING_ISO1745 && length == 14 && byte >= bytes + 8 && byte < bytes + 12)
         *byte ^= (uint8_t)between(random, 1, 15); /* still a nibble: only the BCC tells */

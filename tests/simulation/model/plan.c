@@ -53,7 +53,7 @@ static void draw_device(struct random *random, const struct slave *slave,
     config->max_silence_us = ONE_OF(random, 0, 0, 100, 2000) * MS;
     config->late_window_us = slave->late_window_us;
     config->retries = ONE_OF(random, 0, 1, 1, 1, 3);
-    config->max_read = ONE_OF(random, 125, 125, 125, 32, 9, 4);
+
     config->share_reads = chance(random, 85);
     config->resync = chance(random, 80) ? RESYNC_PROBE : RESYNC_WAIT;
     config->probe = ONE_OF(random, PROBE_AUTO, PROBE_AUTO, PROBE_AUTO, PROBE_LOOPBACK, PROBE_READ);
@@ -93,9 +93,12 @@ static void redraw(struct world *world, struct plan *plan, unsigned percent)
         const struct port *port = &world->ports[i];
         if (chance(random, percent))
             draw_bus(random, port, &plan->buses[i]);
-        for (size_t j = 0; j < port->slave_count + port->has_broadcast; j++)
+        for (size_t j = 0; j < port->slave_count + port->has_broadcast; j++) {
             if (chance(random, percent))
                 draw_device(random, &port->slaves[j], &plan->devices[i][j], plan->ranges[i][j]);
+            if (chance(random, percent)) /* on its own, so that a cache outlives the change */
+                plan->devices[i][j].max_read = ONE_OF(random, 125, 125, 125, 32, 9, 4);
+        }
         /* A new bus would have to notice an echo all over again. */
         bool moves = port->echoes == port->wire.echo && chance(random, 10);
         plan->port_paths[i][0] = (char)((moves ? 'A' : 'a') + i);

@@ -231,9 +231,9 @@ static void plan_piece(struct world *world, struct port *port)
     port->wire_due_at = time_max(world->now, complete_at + between(random, 0, port->latency_us));
 }
 
-static void begin_burst(struct world *world, struct port *port)
+static void begin_burst(struct world *world, struct port *port, struct burst *burst)
 {
-    struct burst *burst = port->current = next_burst(port);
+    port->current = burst;
     port->started_at = start_of(port, burst);
     port->free_at =
         time_max(port->free_at, port->started_at + wire_passage_us(port, burst->length));
@@ -282,8 +282,9 @@ static void deliver_piece(struct world *world, struct port *port)
 
 void wire_act(struct world *world, struct port *port)
 {
+    struct burst *next;
     if (port->current)
         deliver_piece(world, port);
-    else
-        begin_burst(world, port);
+    else if ((next = next_burst(port)))
+        begin_burst(world, port, next);
 }
