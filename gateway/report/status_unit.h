@@ -1,4 +1,4 @@
-/* The gateway as a read-only Modbus device, for PLCs. docs/reference.md gives the map. */
+/* The gateway as a read-only Modbus device, for PLCs. docs/monitoring.md gives the map. */
 #pragma once
 
 #include "gateway/config.h"
