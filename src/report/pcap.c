@@ -28,6 +28,7 @@ static uint32_t add_words(uint32_t sum, const void *data, size_t length)
 {
     const uint8_t *bytes = data;
     for (size_t i = 0; i < length; i++)
+        /* NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it loses track of bit fields */
         sum += (uint32_t)bytes[i] << (i % 2 ? 0 : 8);
     return sum;
 }
