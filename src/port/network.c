@@ -199,7 +199,10 @@ static void lose_connection(struct port *port, ssize_t result)
     const char *why = result == IO_END     ? "the device closed the connection"
                       : result == IO_AGAIN ? "it takes no more bytes"
                                            : channel_error(channel);
-    bool sound = network->answered || clock_now() - port->opened_at >= LASTED_US;
+    /* TLS 1.3 refuses a certificate only after the handshake, however long that takes. */
+    bool refused_by_tls = channel->tls && result == IO_FAILED;
+    bool sound =
+        network->answered || (!refused_by_tls && clock_now() - port->opened_at >= LASTED_US);
     bool turned_away = !sound && network->suspect;
     network->suspect = !sound;
     if (sound)

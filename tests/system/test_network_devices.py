@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from gateway import PATIENCE_S, read_pdu, wait_for, write_pdu
+from gateway import PATIENCE_S, mbap, read_pdu, wait_for, write_pdu
 from peers import NO_PATH, NO_REPLY, bus, exception_pdu, listener, receive, wait_answer
 
 FAILED = exception_pdu(NO_REPLY)
@@ -46,6 +46,21 @@ def test_its_one_connection_is_taken(serve, line):
             assert master.ask(read_pdu(0)) in (exception_pdu(NO_PATH), FAILED)
         assert line.stats()["opens"] < 5 + 8 * (time.monotonic() - began)
     assert wait_answer(master) == 1000
+
+
+def test_a_busy_master_does_not_defeat_the_back_off(start):
+    with socket.create_server(("127.0.0.1", 0)) as device:
+        device.settimeout(PATIENCE_S)
+        gateway = start(listener() + bus(f"127.0.0.1:{device.getsockname()[1]}"))
+        master = gateway.master()
+        master.socket.sendall(mbap(write_pdu(0, 1)) * 16)
+        for _ in range(16):
+            with device.accept()[0] as connection:
+                if "keep trying" in gateway.log():
+                    break
+                receive(connection, 12)
+        answers = {master.receive()[2] for _ in range(16)}
+        assert answers == {exception_pdu(NO_REPLY, 6), exception_pdu(NO_PATH, 6)}
 
 
 def test_it_closes_when_idle(serve, line):

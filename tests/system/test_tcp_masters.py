@@ -86,29 +86,23 @@ def test_a_master_that_resends_one_transaction(start, line):
 
 @pytest.mark.parametrize("protocol", ["tcp", "rtu-over-tcp"])
 def test_a_flood_that_needs_no_bus_holds_nobody_up(start, line, protocol):
-    gateway = start(listener() + listener("flooded", protocol=protocol) + bus(line))
+    """With no answers to take, nothing but the gateway's own fairness interrupts it."""
+    flooded = listener("flooded", protocol=protocol, on_failure="silence")
+    gateway = start(listener() + flooded + bus(line))
     master, flooder = gateway.master("plant"), gateway.master("flooded").socket
-    request = mbap(read_pdu(0), 200) if protocol == "tcp" else rtu(read_pdu(0), 200)
-    done = threading.Event()
+    frame = mbap if protocol == "tcp" else rtu
 
     def pour():
         with contextlib.suppress(OSError):
-            while not done.is_set():
-                flooder.sendall(request * 50000)
+            flooder.sendall(frame(read_pdu(0)) * 20 + frame(read_pdu(0), 200) * 50000)
+            while True:
+                flooder.sendall(frame(read_pdu(0), 200) * 500000)
 
-    def drain():
-        time.sleep(0.5)  # until the gateway has had to stop reading
-        with contextlib.suppress(OSError):
-            while flooder.recv(1 << 20):
-                drained.append(time.monotonic())
-
-    drained = []
-    with in_background(pour), in_background(drain):
+    with in_background(pour):
         try:
-            wait_for(lambda: len(drained) > 10)
-            assert all(master.read(n) == [1000 + n] for n in range(20))
+            gateway.wait_log("unit 200 is not mapped")
+            assert all(master.read(n) == [1000 + n] for n in range(50))
         finally:
-            done.set()
             flooder.shutdown(socket.SHUT_RDWR)
 
 
