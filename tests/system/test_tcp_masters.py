@@ -63,15 +63,19 @@ def test_a_pipeline_may_stay_full_for_longer_than_max_wait(start, sim):
         master.send(read_pdu(5))
 
 
-@pytest.mark.parametrize("flood", [40, 1000, 30000])
-def test_a_write_left_behind_a_flood_does_not_run_late(start, line, flood):
-    """The device needs more than max_wait for the requests that are ahead of the write."""
-    master = start(listener() + bus(line, max_wait="300ms")).master()
-    line.fault(1, "late", delay="50ms")
-    with in_background(master.socket.sendall, reads(flood) + mbap(write_pdu(0, 1), 1, 65535)):
+@pytest.mark.parametrize("flood", [100, 1000, 30000])
+def test_a_write_left_behind_a_flood_does_not_run_late(start, sim, line, flood):
+    """The flood is for a silent device. The write's own bus is free all the while."""
+    free = sim.line("free", protocol="tcp").device(1)
+    master = start(
+        listener() + bus(line, max_wait="600ms", timeout="1s", retries=0)
+        + bus(free, "free", units="11 as 1", max_wait="500ms")
+    ).master()
+    assert wait_answer(master, unit=11) == 1000
+    with in_background(master.socket.sendall, reads(flood, 9) + mbap(write_pdu(0, 1), 11, 65535)):
         answers = [master.receive() for _ in range(flood + 1)]
-    assert (65535, 1, exception_pdu(BUSY, 6)) in answers
-    assert wait_answer(master) == 1000
+    assert (65535, 11, exception_pdu(BUSY, 6)) in answers
+    assert wait_answer(master, unit=11) == 1000
 
 
 def test_a_master_that_resends_one_transaction(start, line):
