@@ -1,0 +1,1 @@
+add_executable(mbgate-health health.c)
