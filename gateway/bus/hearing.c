@@ -317,8 +317,9 @@ void hearing_settle(struct bus *bus, time_us now)
 void hearing_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us now)
 {
     struct line *line = &bus->line;
-    /* A frame that began while its entry was alive is measured by it to the end. */
-    if (receiver_pending(&line->receiver) == 0)
+    /* An entry outlasts any frame or attempt that began while it was alive: its reply may be
+     * arriving, or may have been taken for the echo, which is then still to come. */
+    if (receiver_pending(&line->receiver) == 0 && !line->attempt.device)
         ledger_expire(&bus->ledger, now);
     bus->bytes_received += length;
     while (length > 0) {
