@@ -217,6 +217,8 @@ static void coils_fields_and_offsets(void **state)
                         "06 00 00 5F F1, 10 00 04 00 02 04 02 58 00 00, 0F 00 00 00 03 01 05");
 }
 
+#define FOUR(text) text text text text
+
 static void mistakes(void **state)
 {
     (void)state;
@@ -238,6 +240,8 @@ static void mistakes(void **state)
         {"[command c]\nwrite = holding 1 speed", "no [parameter c speed]"},
         {"[command c]\nwrite = holding 1 1\n[parameter c x]", "no write line"},
         {"[device]\nfunctions = 3, 6\n[command c]\nwrite = holding 1 1 2", "cannot write"},
+        {"[command c]\n" FOUR(FOUR("write = coil 1 1\n")) "write = coil 1 1",
+         "at most 16 requests"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         assert_null(profile_parse("test.ini", cases[i][0], strlen(cases[i][0]), capture()));

@@ -28,12 +28,23 @@ static bool add_parameter(struct builder *builder, const struct entry *entry,
     return true;
 }
 
+static size_t count_requests(const struct builder *builder)
+{
+    const struct step *steps = builder->steps.items;
+    size_t count = 0;
+    for (size_t i = 0; i < builder->steps.count; i++)
+        count += !steps[i].joins;
+    return count;
+}
+
 static bool add_step(struct builder *builder, const struct entry *entry, struct step step)
 {
     uint8_t data[PDU_DATA_MAX] = {0};
     char cause[VALUE_ERROR_SIZE];
     if (builder->steps.count == COMMAND_STEPS_MAX)
         return entry_error(entry, "a command can write at most %d values", COMMAND_STEPS_MAX);
+    if (!step.joins && count_requests(builder) == COMMAND_REQUESTS_MAX)
+        return entry_error(entry, "a command can make at most %d requests", COMMAND_REQUESTS_MAX);
     if (step.constant && !step.point->scale.point &&
         !point_encode(step.point, step.constant, NULL, 0, data, cause))
         return entry_error(entry, "%s %s", step.point->caption.name, cause);
