@@ -17,7 +17,7 @@ endif()
 
 if(MBGATE_HTTP)
   pkg_check_modules(MICROHTTPD REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.74)
-  file(GLOB http_sources CONFIGURE_DEPENDS http/*.c)
+  file(GLOB http_sources CONFIGURE_DEPENDS http/*.c api/*.c)
   target_sources(mbgate PRIVATE ${http_sources})
   target_link_libraries(mbgate PRIVATE PkgConfig::MICROHTTPD)
   file(GLOB pages CONFIGURE_DEPENDS console/*.html console/*.css console/*.js console/*.svg)

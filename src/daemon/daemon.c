@@ -8,7 +8,7 @@
 #include "src/report/snapshot.h"
 #include "src/report/traffic.h"
 #if MBGATE_HTTP
-#include "src/http/http.h"
+#include "src/api/api.h"
 #endif
 
 #include <signal.h>
@@ -25,6 +25,7 @@ static const struct service *const services[] = {
     &control_service,
 #if MBGATE_HTTP
     &http_service,
+    &api_service,
 #endif
 };
 

@@ -52,6 +52,7 @@ struct daemon {
     struct listeners *listeners;
     struct control *control;
     struct http *http;
+    struct api *api;
 
     struct history history;
     struct snapshot *shared_snapshot; /* or NULL */

@@ -109,3 +109,13 @@ bool guard_knows_host(const struct guard *guard, const char *header)
     return address_parse(&address, &(struct endpoint){host, 0}) ||
            strcasecmp(host, "localhost") == 0 || names_this_machine(host);
 }
+
+bool guard_is_foreign(const char *origin, const char *fetch_site, const char *host)
+{
+    if (fetch_site)
+        return strcmp(fetch_site, "same-origin") != 0 && strcmp(fetch_site, "none") != 0;
+    if (!origin)
+        return false;
+    const char *scheme_end = strstr(origin, "://");
+    return !scheme_end || !host || strcasecmp(scheme_end + strlen("://"), host) != 0;
+}

@@ -19,6 +19,10 @@ bool guard_load(struct guard *guard, const struct http_settings *settings);
  * the Host header, so only addresses and our own names pass. Browsers never leave it out. */
 bool guard_knows_host(const struct guard *guard, const char *header);
 
+/* True if a browser sent the request for a page from elsewhere. Each header may be NULL. Behind a
+ * proxy that rewrites Host, only Sec-Fetch-Site can tell that the page is ours. */
+bool guard_is_foreign(const char *origin, const char *fetch_site, const char *host);
+
 /* True if there is a token and this Authorization header, which may be NULL, holds it. The time
  * taken says nothing about the token. */
 bool guard_accepts(const struct guard *guard, const char *header);

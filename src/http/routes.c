@@ -1,3 +1,4 @@
+#include "src/api/api.h"
 #include "src/http/server.h"
 #include "src/report/printable.h"
 
@@ -33,6 +34,16 @@ static const struct http_route routes[] = {
     {"GET", "/healthz", get_health, true},
     {"GET", "/api/status", get_status, false},
     {"GET", "/metrics", get_metrics, false},
+    {"GET", "/api/traffic", api_get_traffic, false},
+    {"GET", "/api/units", api_get_units, false},
+    {"GET", "/api/units/*", api_get_unit, false},
+    {"GET", "/api/units/*/points", api_get_points, false},
+    {"GET", "/api/units/*/points/*", api_get_point, false},
+    {"PUT", "/api/units/*/points/*", api_put_point, false},
+    {"POST", "/api/units/*/commands/*", api_post_command, false},
+    {"GET", "/api/units/*/registers", api_get_registers, false},
+    {"PUT", "/api/units/*/registers", api_put_registers, false},
+    {"GET", "/api/units/*/loopback", api_get_loopback, false},
 };
 
 static bool matches(const char *pattern, const char *path, struct http_request *request)
@@ -79,6 +90,19 @@ static const struct embedded_file *find_file(const char *path)
     return NULL;
 }
 
+static void refuse_method(struct http_request *request, const char *pattern)
+{
+    char methods[32] = "";
+    for (size_t i = 0; i < COUNT_OF(routes); i++) {
+        size_t length = strlen(methods);
+        if (strcmp(routes[i].path, pattern) == 0)
+            snprintf(methods + length, sizeof methods - length, "%s%s", length ? ", " : "",
+                     routes[i].method);
+    }
+    http_answer_error(request, MHD_HTTP_METHOD_NOT_ALLOWED, "this path takes %s", methods);
+    http_add_header(request, MHD_HTTP_HEADER_ALLOW, methods);
+}
+
 void routes_dispatch(struct http_request *request, const struct guard *guard, const char *method,
                      const char *path)
 {
@@ -87,12 +111,17 @@ void routes_dispatch(struct http_request *request, const struct guard *guard, co
     const struct http_route *route = find_route(request, method, path);
     const struct embedded_file *file = reads && !route ? find_file(path) : NULL;
     request->may_write = guard_accepts(guard, http_header(request, MHD_HTTP_HEADER_AUTHORIZATION));
+    const char *host = http_header(request, MHD_HTTP_HEADER_HOST);
+    bool foreign = guard_is_foreign(http_header(request, MHD_HTTP_HEADER_ORIGIN),
+                                    http_header(request, "Sec-Fetch-Site"), host);
 
-    if (!guard_knows_host(guard, http_header(request, MHD_HTTP_HEADER_HOST))) {
+    if (!guard_knows_host(guard, host)) {
         http_answer_error(request, MHD_HTTP_FORBIDDEN,
                           "unknown host name; use the IP address, or add it to hosts in [http]");
     } else if (file) { /* the same in every gateway, and a browser needs it to ask for the token */
         http_answer_file(request, file);
+    } else if (foreign && (!reads || strncmp(path, "/api/units/", strlen("/api/units/")) == 0)) {
+        http_answer_error(request, MHD_HTTP_FORBIDDEN, "another site's page cannot reach a device");
     } else if (guard->token[0] && !request->may_write && !(route && route->needs_no_token)) {
         http_answer_error(request, MHD_HTTP_UNAUTHORIZED,
                           "send the token from token_file as Authorization: Bearer TOKEN");
@@ -100,9 +129,7 @@ void routes_dispatch(struct http_request *request, const struct guard *guard, co
     } else if (!route) {
         http_answer_error(request, MHD_HTTP_NOT_FOUND, "there is nothing at this path");
     } else if (strcmp(route->method, method) != 0) {
-        http_answer_error(request, MHD_HTTP_METHOD_NOT_ALLOWED, "this path takes %s",
-                          route->method);
-        http_add_header(request, MHD_HTTP_HEADER_ALLOW, route->method);
+        refuse_method(request, route->path);
     } else if (!reads && !request->may_write) {
         http_answer_error(request, MHD_HTTP_FORBIDDEN, "writing needs a token_file in [http]");
     } else {
