@@ -64,7 +64,7 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def conditions(bench: Bench) -> str:
+def conditions(bench: Bench, load_before: float) -> str:
     models = re.findall(r"(?:model name|Model)\s*: (.*)", Path("/proc/cpuinfo").read_text())
     processor = models[0] if models else platform.machine()
     kernel = platform.release().partition("-")[0]
@@ -72,18 +72,22 @@ def conditions(bench: Bench) -> str:
     if bench.mbusd:
         usage = subprocess.run([bench.mbusd, "-h"], capture_output=True, text=True).stdout
         text += "".join(f", against mbusd {v}" for v in re.findall(r"^mbusd-(\S+)", usage))
-    return f"{text}. {bench.answers_checked:,} answers were checked."
+    return (
+        f"{text}. The load average was {load_before:.1f} before the run and "
+        f"{os.getloadavg()[0]:.1f} after it. {bench.answers_checked:,} answers were checked."
+    )
 
 
 def run_cases(bench: Bench, names: list[str]) -> Results:
     rival = "mbusd" if bench.mbusd else "Plain line"
     print(table.for_terminal(table.heading(rival)), flush=True)
+    load_before = os.getloadavg()[0]
     rows = []
     for name in names:
         for row in CASES[name](bench):
             print(table.for_terminal(table.cells(row)), flush=True)
             rows.append(row)
-    return Results(conditions(bench), rival, rows)
+    return Results(conditions(bench, load_before), rival, rows)
 
 
 def write_docs(results: Results) -> None:

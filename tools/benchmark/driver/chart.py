@@ -6,7 +6,7 @@ from .results import Figure, Results, Row
 
 MARGIN = 20
 COLUMNS = 2
-PANEL_WIDTH, PANEL_HEIGHT = 420, 88
+PANEL_WIDTH, PANEL_HEIGHT = 440, 88
 NAME_WIDTH, BAR_WIDTH, BAR_HEIGHT = 74, 250, 18
 STYLE = (
     "text{font:13px system-ui,sans-serif;fill:#1f2328}"

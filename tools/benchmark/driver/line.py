@@ -3,6 +3,7 @@
 import json
 import subprocess
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from .process import BenchError, stop
@@ -50,6 +51,11 @@ class Frame:
         """What a request from one of the load generator's writers carries."""
         is_write = self.kind == "request" and self.data[1] == 16
         return int.from_bytes(self.data[7:9], "big") if is_write else None
+
+
+def turns_us(requests: list[Frame], address: int) -> list[int]:
+    """The line time that each request to `address` held, up to the start of the next."""
+    return [b.start_us - a.start_us for a, b in pairwise(requests) if a.address == address]
 
 
 class Simulator:

@@ -87,7 +87,7 @@ class Rig:
     def start_mbusd(self, index: int = 0, timeout_ms: int = 500, retries: int = 0) -> int:
         port, wire = free_port(), self.line.wire
         options = (
-            f"-d -L - -v 0 -A {HOST} -P {port} -s {wire.baud} -m {FORMAT} -T 0 -N {retries} "
+            f"-d -L - -v 0 -A {HOST} -P {port} -s {wire.baud} -m {FORMAT} -N {retries} "
             f"-C {MBUSD_CONNECTIONS_MAX} -R {mbusd_pause_ms(wire)} -W {timeout_ms}"
         )
         self.start([self.bench.mbusd, *options.split(), "-p", self.line.paths[index]], port)

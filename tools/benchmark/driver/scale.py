@@ -117,7 +117,7 @@ def idle(bench: Bench) -> Iterator[Row]:
         size_mb = rig.server.resident_mb()
         return Figure(size_mb, f"{size_mb:.1f} MB")
 
-    seconds = bench.window_s(10)
+    seconds = bench.window_s(5)
     with ExitStack() as stack:
         full, small, rival = (stack.enter_context(bench.rig()) for _ in range(3))
         config = f"[http]\nbind = {HOST}:{free_port()}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from .line import Frame, Wire
+from .line import Frame, Wire, turns_us
 from .load import Group, Run
 from .process import HOST, BenchError, free_port, one_core
 from .results import Figure, Row, both, duration, percent, times
@@ -32,7 +32,7 @@ def one_block(bench: Bench) -> Iterator[Row]:
         with bench.rig() as rig:
             port = rig.start_gateway(who)
             masters = Group(port, masters=8, first=CLOCK_END - 10, count=10, period_ms=period_ms)
-            run = rig.load(masters, seconds=bench.window_s(4))
+            run = rig.load(masters, seconds=bench.window_s(3))
         return times_the_line(run, 10, longest(run))
 
     ours, theirs = both(bench, partial(measure, 0), times(1))
@@ -56,7 +56,7 @@ def cache(bench: Bench) -> Iterator[Row]:
             config = f"[unit 1]\ncache = holding {first}-{CLOCK + 99} {age_ms}ms"
             masters = Group(rig.start_gateway(who, config), masters=8, first=first, shift=2)
             masters = replace(masters, count=registers, period_ms=period_ms, max_age_ms=age_ms)
-            return rig.load(masters, seconds=bench.window_s(4), warm_up_s=1)
+            return rig.load(masters, seconds=bench.window_s(3), warm_up_s=1)
 
     def figure(run: Run | None) -> Figure:
         if not run:
@@ -118,7 +118,7 @@ def priority(bench: Bench) -> Iterator[Row]:
             port = rig.start_gateway(who, config)
             readers = Group(port, masters=16, shift=100, period_ms=period_ms)
             writer = Group(urgent_port if who == MBGATE else port, first=5000, action="write")
-            run = rig.load(readers, replace(writer, period_ms=131), seconds=bench.window_s(5))
+            run = rig.load(readers, replace(writer, period_ms=131), seconds=bench.window_s(4))
             waited = transactions_waited(run, rig.line.frames())
         if not waited:
             raise BenchError(f"{who} acknowledged no write")
@@ -142,16 +142,16 @@ def fair_share(bench: Bench) -> Iterator[Row]:
     short_us, long_us = WIRE.read_us(2), WIRE.read_us(125)
 
     def measure(period_ms: int, who: str) -> Figure:
-        with bench.rig() as rig:
+        with bench.rig(devices="1-2") as rig:
             port = rig.start_gateway(who)
             run = rig.load(
-                Group(port, count=2, period_ms=period_ms),
-                Group(port, masters=2, first=1000, count=125, shift=1000, period_ms=period_ms),
-                seconds=bench.window_s(5 if period_ms else 10),
+                Group(port, unit=1, count=2, period_ms=period_ms),
+                Group(port, unit=2, masters=2, count=125, shift=1000, period_ms=period_ms),
+                seconds=bench.window_s(3 if period_ms else 10),
             )
-        short, long = run.tallies
-        share = short.answers * short_us / (short.answers * short_us + long.answers * long_us)
-        return percent(share, f"longest wait {duration(short.longest_us)}")
+            requests = rig.line.requests(run.start_us, run.end_us)
+        share = sum(turns_us(requests, 1)) / (requests[-1].start_us - requests[0].start_us)
+        return percent(share, f"longest wait {duration(run.tallies[0].longest_us)}")
 
     in_turn = percent(short_us / (short_us + 2 * long_us))
     ours, theirs = both(bench, partial(measure, 0), in_turn)

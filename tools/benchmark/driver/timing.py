@@ -56,7 +56,7 @@ def timing_of(rig: Rig, start_us: int, end_us: int, cpu_us: float) -> Timing:
 
 def read_back_to_back(rig: Rig, port: int) -> Timing:
     masters = Group(port, masters=4, count=REGISTERS, shift=1000, blocks=100)
-    run = rig.load(masters, seconds=rig.bench.window_s(4))
+    run = rig.load(masters, seconds=rig.bench.window_s(3))
     return timing_of(rig, run.start_us, run.end_us, run.cpu_us)
 
 
@@ -83,7 +83,7 @@ def gaps(bench: Bench) -> Iterator[Row]:
             time_gateway(bench, MBUSD, wire).idle() if bench.mbusd else Figure(0, "0 us"),
             "none under t3.5; within 100 us of the bare loop",
             ours.short_gaps == 0 and ours.idle_us <= bare.idle_us + 100,
-            f"Idle time past t3.5 at {wire.baud} baud (less is better)" * (wire.baud == 9600),
+            "Idle time past t3.5 at 9600 baud (less is better)" if wire.baud == 9600 else "",
         )
 
 
@@ -98,7 +98,7 @@ def cpu(bench: Bench) -> Iterator[Row]:
             theirs,
             "a fifth of mbusd's or less",
             ours.cpu_us <= theirs.value / 5 if theirs else None,
-            "CPU per transaction, byte by byte (less is better)" * (delivery == "byte"),
+            "CPU per transaction, byte by byte (less is better)" if delivery == "byte" else "",
         )
 
 

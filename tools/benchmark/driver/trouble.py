@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
-from .line import Frame, Wire
+from .line import Frame, Wire, turns_us
 from .load import Group, Run
 from .results import Figure, Row, both, percent
 from .rig import MBGATE, Bench
@@ -37,13 +37,9 @@ def offline(bench: Bench) -> Iterator[Row]:
             )
             requests = rig.line.requests()
         start_us, end_us = whole_cycles(requests, run.end_us)
-        turns_us = [
-            following.start_us - frame.start_us
-            for frame, following in pairwise(requests)
-            if frame.address == HEALTHY and start_us <= frame.start_us < end_us
-        ]
-        held = sum(turns_us) / (end_us - start_us)
-        return percent(len(turns_us) * read_us / (end_us - start_us), f"{held:.1%} of the time")
+        turns = turns_us([f for f in requests if start_us <= f.start_us <= end_us], HEALTHY)
+        held = sum(turns) / (end_us - start_us)
+        return percent(len(turns) * read_us / (end_us - start_us), f"{held:.1%} of the time")
 
     in_turn = percent(read_us / (read_us + 500_000))
     for action, words in ("read", "reading"), ("repeat", "repeating a write to"):
@@ -55,7 +51,7 @@ def offline(bench: Bench) -> Iterator[Row]:
             theirs,
             "88%",
             ours.value >= 88,
-            "Line left to a healthy device beside an offline one" * (action == "read"),
+            "Line left to a healthy device beside an offline one" if action == "read" else "",
         )
 
 
@@ -101,11 +97,12 @@ def faulty_line(bench: Bench) -> Iterator[Row]:
                 Group(port, masters=2, unit=unit, shift=1000, blocks=100, period_ms=10)
                 for unit in (1, 2)
             ]
-            run = rig.load(*writers, *readers, seconds=bench.window_s(7), faulty=True)
+            run = rig.load(*writers, *readers, seconds=bench.window_s(6), faulty=True)
             return count_mistakes(run, {1: 0, 2: 1}, rig.line.requests())
 
     label = "One reply in five late, lost or noisy: wrong values / false acknowledgements / "
     for retries, words in (1, label + "writes run twice"), (0, "The same, with no retries"):
         ours, theirs = both(bench, partial(measure, retries), None)
         assert ours
-        yield Row(words, ours, theirs, "none", ours.value == 0)
+        title = "Wrong values / false acknowledgements / double writes" if retries else ""
+        yield Row(words, ours, theirs, "none", ours.value == 0, title)
