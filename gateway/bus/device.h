@@ -21,6 +21,7 @@ struct device {
     time_us typical_us;     /* its smoothed response time; 0 until it has answered */
     struct span known_read; /* the shortest read that it has answered; count 0 if none */
     unsigned refreshes;     /* waiting or under way */
+    bool has_held;          /* some request to it may have a not_before */
 
     struct device_counters {
         uint64_t requests;                 /* from masters */

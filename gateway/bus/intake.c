@@ -109,6 +109,9 @@ void intake_submit(struct request *request, time_us now)
 void intake_review(struct device *device, time_us now)
 {
     struct bus *bus = device->bus;
+    if (!device->has_held && !device->health.offline && device->cache.zone_count == 0)
+        return; /* nothing could change, and the pass costs as much as the queue is long */
+    device->has_held = false;
     LIST_EACH (at, &bus->queue.waiting) {
         struct request *request = CONTAINER_OF(at, struct request, in_queue);
         if (request->device != device || line_carries(&bus->line, request))

@@ -6,15 +6,25 @@ void queue_init(struct queue *queue)
 {
     list_init(&queue->waiting);
     list_init(&queue->writes);
+    for (size_t i = 0; i < QUEUE_READ_BUCKETS; i++)
+        list_init(&queue->reads[i]);
     queue->length = 0;
     queue->next_expiry = NEVER;
+}
+
+static struct link *bucket_of(const struct request *read)
+{
+    uint64_t hash = pdu_hash(read->pdu.bytes, read->pdu.length) + read->device->address;
+    return &read->device->bus->queue.reads[hash % QUEUE_READ_BUCKETS];
 }
 
 void queue_add(struct request *request)
 {
     struct queue *queue = &request->device->bus->queue;
     list_append(&queue->waiting, &request->in_queue);
-    if (!request->is_read)
+    if (request->is_read)
+        list_append(bucket_of(request), &request->in_reads);
+    else
         list_append(&queue->writes, &request->in_writes);
     queue->length++;
     request->device->refreshes += request->job.is_refresh;
@@ -24,6 +34,7 @@ static void take_out(struct request *request)
 {
     struct bus *bus = request->device->bus;
     list_remove(&request->in_queue);
+    list_remove(&request->in_reads);
     list_remove(&request->in_writes);
     request->device->refreshes -= request->job.is_refresh;
     if (--bus->queue.length == 0)
@@ -96,11 +107,13 @@ enum priority queue_priority(const struct request *request)
 
 void queue_gather(struct request *leader)
 {
-    LIST_EACH (at, &leader->device->bus->queue.waiting) {
-        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+    struct link *bucket = bucket_of(leader);
+    LIST_EACH (at, bucket) {
+        struct request *request = CONTAINER_OF(at, struct request, in_reads);
         if (request != leader && request->device == leader->device && !request->job.started &&
             pdu_equal(&request->pdu, &leader->pdu) && !queue_earlier_own(request)) {
             request->leader = leader;
+            list_remove(&request->in_reads);
             list_append(&leader->riders, &request->in_queue);
         }
     }

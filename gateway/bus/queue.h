@@ -7,11 +7,18 @@
 
 struct bus;
 
+enum {
+    QUEUE_READ_BUCKETS = 64
+};
+
 struct queue {
     struct link waiting; /* by in_queue; the request on the line is among them, its riders not */
     struct link writes;  /* by in_writes */
     size_t length;       /* riders included */
     time_us next_expiry; /* no request expires before this */
+
+    /* The reads among `waiting`, by in_reads. Identical ones are in the same bucket. */
+    struct link reads[QUEUE_READ_BUCKETS];
 };
 
 void queue_init(struct queue *queue);

@@ -73,6 +73,7 @@ static bool may_probe(const struct device *device, struct doubt doubt)
 static enum resync_step hold(struct request *request, time_us until)
 {
     request->job.not_before = until;
+    request->device->has_held = true;
     return RESYNC_HOLD;
 }
 

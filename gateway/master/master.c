@@ -91,6 +91,7 @@ struct request *master_take_slot(struct master *master, struct submission submis
     request->reply.length = 0;
     list_init(&request->in_master);
     list_init(&request->in_queue);
+    list_init(&request->in_reads);
     list_init(&request->in_writes);
     list_init(&request->riders);
     list_append(&master->pending, &request->in_master);

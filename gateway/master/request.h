@@ -30,6 +30,7 @@ struct request {
 
     struct link in_master;  /* the master's pending, answered or free list */
     struct link in_queue;   /* the bus's queue, or its leader's riders */
+    struct link in_reads;   /* a bucket of the bus's reads */
     struct link in_writes;  /* the bus's writes */
     struct request *leader; /* the identical read whose transaction this one shares */
     struct link riders;
