@@ -38,7 +38,8 @@ static const struct {
          "reply dropped: its MBAP length disagrees with its contents; reconnecting"},
     [FAULT_PROBE_UNANSWERED] = {"probe_unanswered",
                                 "the probe \"$r\" went unanswered; if the device is there but "
-                                "ignores it, name another with probe, or set resync = wait"},
+                                "ignores it, name another with probe, or set resync = wait "
+                                "and a short late_window"},
     [FAULT_DOUBT] = {"doubt",
                      "\"$r\" failed: its reply could not be told from a late reply to an earlier "
                      "request; raise timeout, or see probe, resync and late_window"},

@@ -3,6 +3,6 @@
 
 #include "src/config/ini/option.h"
 
-/* For a struct device_config. It leaves gap_us and late_window_us at 0 unless they are given, since
- * their defaults depend on other settings. */
+/* For a struct device_config. It leaves gap_us at 0 unless it is given, since its default depends
+ * on the bus. */
 extern const struct option_row device_options[];

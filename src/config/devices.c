@@ -7,9 +7,6 @@
 
 #include <string.h>
 
-#define LATE_WINDOW_US (10 * SECONDS)
-#define LATE_WINDOW_WHEN_WAITING_US (1 * SECONDS)
-
 /* The [unit] sections of one device. */
 struct aliases {
     const struct unit_draft *at[UNIT_COUNT];
@@ -38,13 +35,10 @@ static void warn_of_short_gap(const struct section *section, time_us gap_us,
                      phrase_duration(least_us).text);
 }
 
-static void fill_in(const struct bus_draft *bus, struct device_config *device)
+static void raise_gap(const struct bus_draft *bus, struct device_config *device)
 {
     if (bus->port.traits)
         device->gap_us = time_max(device->gap_us, wire_gap_us(&bus->config.wire));
-    if (!device->late_window_us)
-        device->late_window_us =
-            device->resync == RESYNC_WAIT ? LATE_WINDOW_WHEN_WAITING_US : LATE_WINDOW_US;
 }
 
 static void report_conflict(const struct aliases *aliases, const struct entry *entry)
@@ -185,7 +179,7 @@ static const struct device_config *make_device(struct draft *draft, struct route
     }
     if (draft->source.error_count == errors_before)
         find_conflicts(&aliases, device);
-    fill_in(bus, device);
+    raise_gap(bus, device);
     resolve_cache(&draft->arena, &aliases, device);
     return device;
 }
@@ -198,7 +192,7 @@ void devices_resolve(struct draft *draft)
     for (size_t i = 0; i < draft->bus_count; i++) {
         struct bus_draft *bus = draft->buses[i];
         warn_of_short_gap(bus->section, bus->device.gap_us, bus);
-        fill_in(bus, &bus->device);
+        raise_gap(bus, &bus->device);
     }
     for (unsigned id = 0; id < UNIT_COUNT; id++) {
         struct route route = draft->settings.gateway.units[id];

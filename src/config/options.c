@@ -56,7 +56,7 @@ const struct option_row device_options[] = {
     {"share_reads", &option_flag, IN(share_reads), "yes"},
     {"resync", &option_keyword, IN(resync), "probe", KEYWORDS("probe", "wait", "off")},
     {"probe", &option_probe, .initial = "auto"},
-    {"late_window", &option_duration, IN(late_window_us), NULL, MILLISECONDS, HOURS},
+    {"late_window", &option_duration, IN(late_window_us), "10s", MILLISECONDS, HOURS},
     {"any_byte_count", &option_flag, IN(any_byte_count), "no"},
     {"any_acknowledgement", &option_flag, IN(any_acknowledgement), "no"},
     {"any_reply_address", &option_flag, IN(any_reply_address), "no"},

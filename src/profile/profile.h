@@ -103,9 +103,9 @@ struct section;
 struct profile {
     const char *name; /* a built-in one's name, or the file's path */
     const char *title;
-    const char *note;            /* may be empty */
-    struct device_config device; /* its limits and timing; a gap or late_window not given is 0 */
-    unsigned max_write;          /* registers */
+    const char *note;                      /* may be empty */
+    struct device_config device;           /* its limits and timing; a gap not given is 0 */
+    unsigned max_write;                    /* registers */
     uint8_t functions[EXCEPTION_FLAG / 8]; /* a bit for each function that the device has */
     bool loopback;                         /* it answers function 8, sub-function 0 */
     bool watchdog;                         /* it can be set to act when requests stop */

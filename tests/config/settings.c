@@ -130,7 +130,7 @@ static void unit_beats_profile_beats_bus(void **state)
     assert_int_equal(device_of(settings, 2)->max_read, 8);
     assert_int_equal(device_of(settings, 3)->max_read, 100);
     assert_int_equal(device_of(settings, 3)->resync, RESYNC_WAIT);
-    assert_int_equal(device_of(settings, 3)->late_window_us, SECONDS);
+    assert_int_equal(device_of(settings, 3)->late_window_us, 500 * MILLISECONDS);
     assert_int_equal(device_of(settings, 4)->gap_us, 1750);
     assert_int_equal(device_of(settings, 21)->gap_us, 10 * MILLISECONDS);
     assert_string_equal(settings->units[21].profile->name, "weg-wecc300");
