@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: "The port of bus {{ $labels.bus }} is down; mbgate status says why"
 
+      - alert: MbgateListenerDown
+        expr: mbgate_listener_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The serial port of listener {{ $labels.listener }} is down"
+
       - alert: MbgateDeviceOffline
         expr: mbgate_device_online == 0 and on (instance, bus) mbgate_bus_up == 1
         for: 2m

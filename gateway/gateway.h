@@ -32,6 +32,7 @@ struct gateway {
     time_us started_at;
     struct meter requests;
     struct fault_tally faults[FAULT_KINDS];
+    struct fault_source fault_sources[FAULT_SOURCES_MAX];
 };
 
 /* NULL if memory ran out. Every bus starts with its port opening. */

@@ -2,10 +2,40 @@
 
 #include "gateway/gateway.h"
 
+#include <string.h>
+
 /* A change of state is worth a line each time. Whoever makes it limits how often it happens. */
 static bool is_change_of_state(enum fault_kind kind)
 {
     return kind == FAULT_OFFLINE || kind == FAULT_ONLINE || kind == FAULT_PORT_STALLED;
+}
+
+static bool is_kept_quiet(const struct fault_tally *tally, time_us now)
+{
+    return tally->reported > 0 && now < tally->quiet_until;
+}
+
+/* NULL if there is no room for another source. */
+static struct fault_tally *tally_of_source(struct gateway *gateway, const struct fault *fault,
+                                           time_us now)
+{
+    const struct peer *peer = fault->master ? &fault->master->peer : fault->peer;
+    const char *listener = fault->master ? fault->master->listener.name : "";
+    uint64_t key = fault->kind + pdu_hash((const uint8_t *)listener, strlen(listener)) +
+                   (peer ? pdu_hash(peer->address, sizeof peer->address) : 0);
+
+    struct fault_source *stalest = gateway->fault_sources;
+    for (size_t i = 0; i < FAULT_SOURCES_MAX; i++) {
+        struct fault_source *source = &gateway->fault_sources[i];
+        if (source->key == key)
+            return &source->tally;
+        if (source->tally.quiet_until < stalest->tally.quiet_until)
+            stalest = source;
+    }
+    if (is_kept_quiet(&stalest->tally, now))
+        return NULL;
+    *stalest = (struct fault_source){.key = key};
+    return &stalest->tally;
 }
 
 void fault_report(struct gateway *gateway, struct fault fault, time_us now)
@@ -20,7 +50,9 @@ void fault_report(struct gateway *gateway, struct fault fault, time_us now)
         tally = &fault.device->faults[fault.kind];
         tally->count++;
     }
-    if (tally->reported > 0 && now < tally->quiet_until && !is_change_of_state(fault.kind))
+    if (fault.kind >= FAULT_BUS_KINDS && (tally = tally_of_source(gateway, &fault, now)))
+        tally->count++;
+    if (!tally || (is_kept_quiet(tally, now) && !is_change_of_state(fault.kind)))
         return;
 
     fault.repeats = tally->count - tally->reported - 1;

@@ -62,6 +62,7 @@ struct fault {
     struct bus *bus;             /* for faults of a bus or a device */
     struct device *device;       /* for faults of a device */
     const struct master *master; /* who asked, where that is known */
+    const struct peer *peer;     /* or who would have, if it had become a master */
     const struct pdu *request;
     const char *detail;
     int64_t value;    /* a delay, a unit ID, an address or a size, as the kind needs */
@@ -71,6 +72,17 @@ struct fault {
 struct fault_tally {
     uint64_t count, reported;
     time_us quiet_until;
+};
+
+/* A master's faults have no lasting place, so they are limited by cause, host and listener. While
+ * this many such sources are being kept quiet, any further one's faults are only counted. */
+enum {
+    FAULT_SOURCES_MAX = 16
+};
+
+struct fault_source {
+    uint64_t key;
+    struct fault_tally tally;
 };
 
 struct gateway;

@@ -16,8 +16,8 @@ void listener_report(const struct listener *listener, enum fault_kind kind, cons
 {
     char detail[FAULT_TEXT_MAX];
     snprintf(detail, sizeof detail, "%s on %s: %s", peer->name, listener->label, why);
-    fault_report(listener->daemon->gateway, (struct fault){.kind = kind, .detail = detail},
-                 clock_now());
+    fault_report(listener->daemon->gateway,
+                 (struct fault){.kind = kind, .peer = peer, .detail = detail}, clock_now());
 }
 
 static const struct listener_kind *kind_of(enum transport transport)
@@ -46,8 +46,12 @@ static bool prepare(struct daemon *daemon, const struct settings *settings)
         struct listener *listener = daemon->listeners->prepared[i] = calloc(1, kind->size);
         if (!listener)
             return false;
-        *listener = (struct listener){kind, daemon, &settings->gateway.listeners[i],
-                                      &settings->listeners[i], ""};
+        *listener = (struct listener){
+            .kind = kind,
+            .daemon = daemon,
+            .config = &settings->gateway.listeners[i],
+            .settings = &settings->listeners[i],
+        };
         snprintf(listener->label, sizeof listener->label, "listener %s", listener->config->name);
         if (!kind->prepare(listener))
             return false;

@@ -28,6 +28,7 @@ struct listener {
     const struct listener_config *config;
     const struct listener_settings *settings;
     char label[2 * NAME_SIZE]; /* "listener plant" */
+    const struct port *port;   /* a serial master's; NULL for one on a socket, which is always up */
 };
 
 struct listeners {

@@ -76,6 +76,7 @@ static bool prepare(struct listener *listener)
     timer_init(&serial->timer, loop, on_timer);
     serial->port = port_create(loop, "listener", listener->config->name, &listener->settings->port,
                                &listener->config->wire);
+    listener->port = serial->port;
     return serial->port != NULL;
 }
 

@@ -10,11 +10,12 @@ enum {
 
 enum scope {
     OF_GATEWAY,
+    OF_LISTENER,
     OF_BUS,
     OF_DEVICE
 };
 
-/* One family, for the gateway or one bus or device. */
+/* One family, for the gateway or one listener, bus or device. */
 struct series {
     FILE *out;
     const char *name;
@@ -147,6 +148,7 @@ static void put_device_info(struct series *series)
 }
 
 #define GATEWAY(field) OF_GATEWAY, offsetof(struct snapshot, field)
+#define LISTENER(field) OF_LISTENER, offsetof(struct listener_figures, field)
 #define BUS(field) OF_BUS, offsetof(struct bus_figures, field)
 #define DEVICE(field) OF_DEVICE, offsetof(struct device_figures, field)
 
@@ -169,6 +171,8 @@ static const struct family {
     {"devices_omitted", "gauge", GATEWAY(devices_omitted), put_size,
      "Devices beyond the limit of this page."},
     {"faults_total", "counter", GATEWAY(faults), put_gateway_faults, "All faults, by cause."},
+
+    {"listener_up", "gauge", LISTENER(state), put_port_up, "1 while its port is open."},
 
     {"bus_up", "gauge", BUS(state), put_port_up, "1 while the port is open."},
     {"bus_busy_seconds_total", "counter", BUS(busy_us), put_seconds,
@@ -220,6 +224,10 @@ static const void *select_row(struct series *series, const struct snapshot *snap
 {
     if (scope == OF_GATEWAY)
         return snapshot;
+    if (scope == OF_LISTENER) {
+        add_label(series, "listener", snapshot->listeners[row].name);
+        return &snapshot->listeners[row];
+    }
     if (scope == OF_BUS) {
         add_label(series, "bus", snapshot->buses[row].name);
         return &snapshot->buses[row];
@@ -237,8 +245,10 @@ static int write_next(const struct snapshot *snapshot, struct cursor *cursor, FI
     if (cursor->section == COUNT_OF(families))
         return 0;
     const struct family *family = &families[cursor->section];
-    const size_t rows[] = {
-        [OF_GATEWAY] = 1, [OF_BUS] = snapshot->bus_count, [OF_DEVICE] = snapshot->device_count};
+    const size_t rows[] = {[OF_GATEWAY] = 1,
+                           [OF_LISTENER] = snapshot->listener_count,
+                           [OF_BUS] = snapshot->bus_count,
+                           [OF_DEVICE] = snapshot->device_count};
     if (cursor->row == 0)
         fprintf(out, "# HELP mbgate_%s %s\n# TYPE mbgate_%s %s\n", family->name, family->help,
                 family->name, family->type);

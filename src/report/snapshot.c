@@ -1,6 +1,7 @@
 #include "src/report/snapshot.h"
 
 #include "src/daemon/bus_port.h"
+#include "src/listen/listener.h"
 #include "src/report/printable.h"
 
 #include <stdlib.h>
@@ -107,6 +108,19 @@ static void copy_bus(struct bus_figures *figures, const struct bus *bus, time_us
     copy_faults(figures->faults, bus->faults, FAULT_BUS_KINDS);
 }
 
+static void copy_listener(struct listener_figures *figures, const struct listener *listener)
+{
+    const struct port *port = listener->port;
+    char bind[REASON_SIZE] = "";
+    if (!port)
+        endpoint_format(&listener->settings->port.endpoint, bind, sizeof bind);
+    figures->state = port ? port->state : PORT_UP;
+    COPY_TEXT(figures->name, listener->config->name);
+    COPY_TEXT(figures->protocol, listener->settings->port.protocol);
+    COPY_TEXT(figures->port, port ? port->place : bind);
+    COPY_TEXT(figures->reason, port ? port->reason : NULL);
+}
+
 static void copy_master(struct master_figures *figures, const struct master *master, time_us now)
 {
     *figures = (struct master_figures){
@@ -142,6 +156,9 @@ static void copy_all(struct snapshot *snapshot, const struct daemon *daemon, tim
         copy_bus(&snapshot->buses[i], gateway->buses[i], now);
         copy_devices(snapshot, gateway->buses[i]);
     }
+    snapshot->listener_count = gateway->config->listener_count;
+    for (size_t i = 0; i < snapshot->listener_count; i++)
+        copy_listener(&snapshot->listeners[i], daemon->listeners->running[i]);
     LIST_EACH (at, &gateway->masters) {
         if (snapshot->master_count == SNAPSHOT_MASTERS_MAX)
             break;
@@ -163,7 +180,9 @@ static struct snapshot *allocate(const struct gateway *gateway)
     snapshot->buses = malloc((gateway->bus_count + 1) * sizeof *snapshot->buses);
     snapshot->devices = malloc((devices + 1) * sizeof *snapshot->devices);
     snapshot->masters = malloc((masters + 1) * sizeof *snapshot->masters);
-    if (snapshot->buses && snapshot->devices && snapshot->masters)
+    snapshot->listeners =
+        malloc((gateway->config->listener_count + 1) * sizeof *snapshot->listeners);
+    if (snapshot->buses && snapshot->devices && snapshot->masters && snapshot->listeners)
         return snapshot;
     snapshot_release(snapshot);
     return NULL;
@@ -199,5 +218,6 @@ void snapshot_release(struct snapshot *snapshot)
     free(snapshot->buses);
     free(snapshot->devices);
     free(snapshot->masters);
+    free(snapshot->listeners);
     free(snapshot);
 }

@@ -24,6 +24,12 @@ struct bus_figures {
     uint64_t faults[FAULT_BUS_KINDS];
 };
 
+struct listener_figures {
+    char name[NAME_SIZE], protocol[16];
+    char port[REASON_SIZE], reason[REASON_SIZE];
+    enum port_state state;
+};
+
 struct device_figures {
     const struct bus_figures *bus;
     uint8_t address;
@@ -65,7 +71,8 @@ struct snapshot {
     struct bus_figures *buses;
     struct device_figures *devices;
     struct master_figures *masters;
-    size_t bus_count, device_count, master_count;
+    struct listener_figures *listeners;
+    size_t bus_count, device_count, master_count, listener_count;
     size_t devices_omitted, masters_omitted;
 };
 

@@ -117,6 +117,17 @@ static json_t *device_json(const struct snapshot *snapshot, size_t row)
         "faults", faults_json(device->faults, FAULT_DEVICE_KINDS));
 }
 
+static json_t *listener_json(const struct snapshot *snapshot, size_t row)
+{
+    const struct listener_figures *listener = &snapshot->listeners[row];
+    return json_pack("{ss ss ss ss ss?}",
+        "name", listener->name,
+        "port", listener->port,
+        "protocol", listener->protocol,
+        "state", port_state_name(listener->state),
+        "reason", unless_empty(listener->reason));
+}
+
 static json_t *master_json(const struct snapshot *snapshot, size_t row)
 {
     static const char *const priorities[PRIORITY_COUNT] = {"high", "normal", "low"};
@@ -167,6 +178,7 @@ static int write_next(const struct snapshot *snapshot, struct cursor *cursor, FI
     } lists[] = {
         {"buses", snapshot->bus_count, bus_json},
         {"devices", snapshot->device_count, device_json},
+        {"listeners", snapshot->listener_count, listener_json},
         {"masters", snapshot->master_count, master_json},
         {"recent_faults", faults < HISTORY_FAULTS ? faults : HISTORY_FAULTS, past_fault_json},
     };

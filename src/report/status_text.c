@@ -177,18 +177,30 @@ static void print_listing(const struct listing *listing, const json_t *status, F
     }
 }
 
+static bool print_port_problem(const char *kind, const json_t *owner, FILE *out)
+{
+    const char *state = member_text(owner, "state"), *reason = member_text(owner, "reason");
+    if (strcmp(state, "up") == 0)
+        return false;
+    fprintf(out, "! %s %s is %s: %s%s%s\n", kind, member_text(owner, "name"), state,
+            member_text(owner, "port"), reason[0] ? ": " : "", reason);
+    return true;
+}
+
+static bool print_listener_problem(const json_t *listener, FILE *out)
+{
+    return print_port_problem("listener", listener, out);
+}
+
 static bool print_bus_problem(const json_t *bus, FILE *out)
 {
-    const char *name = member_text(bus, "name"), *state = member_text(bus, "state");
-    const char *reason = member_text(bus, "reason");
-    if (strcmp(state, "up") != 0)
-        fprintf(out, "! bus %s is %s: %s%s%s\n", name, state, member_text(bus, "port"),
-                reason[0] ? ": " : "", reason);
-    else if (member_number(bus, "load") >= FULL_LOAD)
-        fprintf(out, "! bus %s is full; poll less often, cache, or raise the baud rate\n", name);
-    else
-        return false;
-    return true;
+    if (print_port_problem("bus", bus, out))
+        return true;
+    bool full = member_number(bus, "load") >= FULL_LOAD;
+    if (full)
+        fprintf(out, "! bus %s is full; poll less often, cache, or raise the baud rate\n",
+                member_text(bus, "name"));
+    return full;
 }
 
 static bool print_device_problem(const json_t *device, FILE *out)
@@ -249,6 +261,7 @@ static void print_problems(const json_t *status, FILE *out)
     bool any = member_flag(status, "last_reload_failed");
     if (any)
         fputs("! the last reload failed, so the file is not in force; the log says why\n", out);
+    any |= print_each(status, "listeners", print_listener_problem, out);
     any |= print_each(status, "buses", print_bus_problem, out);
     any |= print_each(status, "devices", print_device_problem, out);
     any |= print_each(status, "masters", print_master_problem, out);

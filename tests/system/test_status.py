@@ -6,7 +6,7 @@ import socket
 import stat
 
 import pytest
-from gateway import PATIENCE_S, mbgate, wait_for
+from gateway import PATIENCE_S, mbgate, read_pdu, wait_for
 from operating import (LISTEN, bus_section, exception_of, fast_line, make_certificate, status_of,
                        tls_listener, tls_master)
 
@@ -160,3 +160,25 @@ def test_clients_are_limited(start, control):
     assert result.returncode == 4 and "too many clients" in result.stderr
     clients.pop().close()
     wait_for(lambda: mbgate("status", "--control", control).returncode == 0)
+
+
+def test_a_serial_listener_whose_port_is_down_is_a_problem(start, control, tmp_path):
+    gateway = start(bare(control) + f"[listen hmi]\ndevice = {tmp_path}/absent\n")
+    gateway.wait_log("cannot open")
+    listeners = status_of(control)["listeners"]
+    assert [(each["name"], each["state"]) for each in listeners] == [
+        ("plant", "up"),
+        ("hmi", "down"),
+    ]
+    assert "! listener hmi is down" in mbgate("status", "--control", control).stdout
+
+
+def test_one_hosts_fault_does_not_hide_anothers(start, control):
+    gateway = start(bare(control))
+    for host in range(1, 21):
+        master = gateway.master(source=f"127.0.0.{host}")
+        for _ in range(3):
+            assert master.ask(read_pdu(0), unit=9) == b"\x83\x0a"
+    hosts = re.findall(r"master 127\.0\.0\.(\d+):\d+ .* is not mapped", gateway.log())
+    assert hosts == [str(host) for host in range(1, 17)]
+    assert status_of(control)["faults"]["unmapped"] == 60
