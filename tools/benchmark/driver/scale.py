@@ -115,7 +115,7 @@ def flat_cost(bench: Bench) -> Iterator[Row]:
 def idle(bench: Bench) -> Iterator[Row]:
     def megabytes(rig: Rig) -> Figure:
         size_mb = rig.server.resident_mb()
-        return Figure(size_mb, f"{size_mb:.1f} MB")
+        return Figure(size_mb, f"{size_mb:.2f} MB")
 
     seconds = bench.window_s(5)
     with ExitStack() as stack:
