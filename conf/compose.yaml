@@ -6,7 +6,7 @@ services:
     # For a file instead: leave out the command, and mount the file's directory on /etc/mbgate.
     command: >-
       run --device /host/dev/ttyUSB0 --baud 19200 --format 8E1
-      --listen 0.0.0.0:502 --control /dev/shm/control
+      --listen 0.0.0.0:502 --control /run/mbgate/control
     ports:
       - "127.0.0.1:502:502" # "502:502" lets the whole network read and write
 
@@ -20,6 +20,7 @@ services:
       - "20" # the host's group for the port: stat -c %g /dev/ttyUSB0
 
     read_only: true
+    tmpfs: ["/run/mbgate:uid=10502"]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     sysctls:
