@@ -33,7 +33,8 @@ static void add_limits(json_t *json, const struct point *point, const struct rea
                        size_t count)
 {
     double min, max;
-    if (point->access != ACCESS_READ_ONLY && (point->range.given || point->raw_range.given) &&
+    bool has_ends = point->range.given || point->raw_range.given || point->widget == WIDGET_SLIDER;
+    if (point->access != ACCESS_READ_ONLY && has_ends &&
         point_limits(point, readings, count, &min, &max)) {
         json_object_set_new(json, "min", json_real(min));
         json_object_set_new(json, "max", json_real(max));

@@ -1,0 +1,177 @@
+// A unit's page, made from its profile.
+
+import { get, keepChecking, poll } from "./api.js";
+import { button, card, h, heading, patch, setText } from "./dom.js";
+import { registersCard } from "./registers.js";
+import { framesCard } from "./traffic.js";
+import { Trend } from "./trend.js";
+import { commandControl, pointWidget } from "./widgets.js";
+import { badge, sentence, stateOf, timeOfDay, unitName } from "./words.js";
+import { Writer } from "./writer.js";
+
+const REST_MS = 500;
+const STALE_MS = 4000;
+const PARTS = [
+  "gauges", "sliders", "lamps", "switches", "rows", "buttons motor", "buttons", "orders",
+];
+
+/**
+ * A card for each of the profile's groups. Adds the points' widgets to `widgets`.
+ * @param {Profile} profile
+ * @param {Writer} writer
+ * @param {Map<string, Widget>} widgets
+ */
+function groupCards({ points, commands }, writer, widgets) {
+  const items = [
+    ...points.map((point) => {
+      const [widget, part] = pointWidget(point, writer);
+      widgets.set(point.name, widget);
+      widget.element.dataset.point = point.name;
+      return { group: point.group, part, element: widget.element };
+    }),
+    ...commands.map((command) => {
+      const element = commandControl(command, writer);
+      element.dataset.command = command.name;
+      const buttons = command.motor === "none" ? "buttons" : "buttons motor";
+      const part = command.parameters.length ? "orders" : buttons;
+      return { group: command.group, part, element };
+    }),
+  ];
+  return [...new Set(items.map(({ group }) => group))].map((group) =>
+    card(group || "General", [], ...PARTS.map((part) => {
+      const members = items.filter((item) => item.group === group && item.part === part);
+      return members.length > 0 && h("div", { class: part }, ...members.map((m) => m.element));
+    })));
+}
+
+/** The polled values, and how far they can be trusted. */
+class Panel {
+  /**
+   * @param {Profile} profile
+   * @param {Writer} writer
+   * @param {AbortSignal} signal
+   */
+  constructor(profile, writer, signal) {
+    this.path = `units/${writer.unit.unit}/points`;
+    this.signal = signal;
+    /** @type {Map<string, Widget>} */
+    this.widgets = new Map();
+    this.trend = new Trend(writer.unit, profile.points, signal);
+    this.readAt = 0;
+    this.failure = "";
+    this.warning = "";
+    this.isPaused = false;
+
+    const cards = groupCards(profile, writer, this.widgets);
+    const trend = this.trend.points.length > 0 && this.trend.element;
+    const leads = profile.points.some((point) => point.trend);
+    this.element = h("div", { class: "panel" },
+      leads && h("div", { class: "lead" }, cards.shift(), trend),
+      cards.length > 0 && h("div", { class: "groups" }, ...cards),
+      !leads && trend);
+    poll(signal, REST_MS, () => this.read(), (error) => (this.failure = sentence(error)));
+  }
+
+  async read() {
+    if (this.isPaused) return;
+    const askedAt = performance.now();
+    /** @type {{points: Reading[], warning?: string}} */
+    const { points, warning } = await get(this.path, this.signal);
+    if (!this.isFresh()) this.trend.interrupt();
+    this.readAt = Date.now();
+    this.failure = "";
+    this.warning = warning ? `Some values are missing. ${sentence(warning)}` : "";
+    for (const reading of points) this.widgets.get(reading.name)?.show(reading, askedAt);
+    this.trend.add(new Map(points.map((reading) => [reading.name, reading])));
+    if (!this.isPaused) this.element.classList.remove("stale");
+  }
+
+  isFresh() {
+    return !this.isPaused && !this.failure && Date.now() - this.readAt < STALE_MS;
+  }
+
+  /**
+   * Marks stale values. Returns the state to show, and what to say about it.
+   * @param {string} health The device's state, as the gateway sees it.
+   */
+  assess(health) {
+    const isFresh = this.isFresh();
+    this.element.classList.toggle("stale", !isFresh);
+    if (isFresh) return { state: "online", notice: this.warning };
+    this.trend.interrupt();
+    const age = this.readAt ? ` The values shown are from ${timeOfDay(this.readAt)}.` : "";
+    if (this.isPaused) return { state: "paused", notice: `Polling is paused.${age}` };
+    if (!this.readAt && !this.failure) return { state: health, notice: "" };
+    const isGone = health === "offline" || health === "unreachable";
+    return { state: isGone ? health : "stale", notice: (this.failure || "No new values.") + age };
+  }
+}
+
+/**
+ * While there is a notice, it takes the note's place, so that no button moves under the pointer.
+ * @param {Panel} panel
+ * @param {Profile} profile
+ * @param {HTMLElement} notice
+ */
+function pollingNote(panel, profile, notice) {
+  const pause = button("Pause polling", () => {
+    panel.isPaused = !panel.isPaused;
+    setText(pause, panel.isPaused ? "Resume polling" : "Pause polling");
+  }, "quiet");
+  const effect = profile.watchdog
+    ? "That feeds the drive's serial watchdog, which then cannot notice a dead controller."
+    : "That feeds any serial watchdog that the device has.";
+  return h("div", { class: "polling" }, notice,
+    h("p", { class: "hint" }, `This page polls the device while it is visible. ${effect}`), pause);
+}
+
+/** @param {Unit} unit */
+function subtitle({ unit, name, model, bus, address }) {
+  const place = bus === null ? "in the gateway" : `${bus}, address ${address}`;
+  return [name && model, `Unit ${unit}`, place].filter(Boolean).join(" \u00B7 ");
+}
+
+/**
+ * @param {PageContext} context
+ * @param {number} id
+ * @returns {Promise<Page>}
+ */
+export async function devicePage({ mayWrite, signal }, id) {
+  /** @type {Unit & {profile: Profile | null}} */
+  const unit = await get(`units/${id}`, signal);
+  const { profile } = unit;
+  const writer = new Writer(unit, mayWrite && unit.bus !== null);
+  const panel = profile && new Panel(profile, writer, signal);
+  const stop = profile?.commands.find((c) => c.motor === "stop" && c.parameters.length === 0);
+  const state = h("span", { id: "state", role: "status" });
+  const banner = h("p", { id: "notice", role: "alert", hidden: true });
+  let health = "unknown";
+
+  function refresh() {
+    const now = panel ? panel.assess(health) : { state: health, notice: "" };
+    patch(state, [badge(now.state)]);
+    setText(banner, now.notice);
+    banner.hidden = !now.notice;
+    banner.className = `banner ${state.querySelector(".bad") ? "bad" : "warn"}`;
+  }
+  keepChecking(signal, refresh);
+
+  const note = profile ? profile.note
+    : unit.bus !== null && `With a profile in [unit ${id}], this page shows values by name.`;
+  return {
+    title: unitName(unit),
+    element: h("div", { class: "device" },
+      heading(unitName(unit), subtitle(unit), state, stop && commandControl(stop, writer)),
+      !mayWrite && h("p", { class: "banner" },
+        "Read-only. Writing needs a token_file in the gateway's [http] section."),
+      panel && profile && pollingNote(panel, profile, banner),
+      panel?.element,
+      note && h("p", { class: "hint" }, note),
+      h("div", { class: "pair" }, registersCard(writer, profile, signal),
+        unit.bus !== null && framesCard("Last frames", id, signal))),
+    showStatus(status) {
+      health = stateOf(status, unit);
+      refresh();
+    },
+  };
+}

@@ -1,0 +1,143 @@
+// The API's answers (docs/http.md), as far as the console uses them, and the part of dygraphs it calls.
+
+type Value = number | boolean | string;
+
+interface Caption {
+  name: string;
+  label: string;
+  group: string;
+  note: string;
+  motor: "none" | "start" | "stop";
+}
+
+interface Limits {
+  min?: number;
+  max?: number;
+}
+
+interface Point extends Caption, Limits {
+  kind: "number" | "bool" | "text";
+  access: "read-only" | "read-write" | "write-only";
+  unit: string;
+  decimals: number;
+  show: "value" | "lamp" | "alarm" | "switch" | "slider";
+  trend: boolean;
+  names: string[];
+}
+
+interface Command extends Caption {
+  parameters: Point[];
+}
+
+interface Reading extends Limits {
+  name: string;
+  value: Value | null;
+  text?: string;
+}
+
+interface Profile {
+  note: string;
+  loopback: boolean;
+  watchdog: boolean;
+  points: Point[];
+  commands: Command[];
+}
+
+interface Unit {
+  unit: number;
+  name: string | null;
+  bus: string | null;
+  address: number | null;
+  model: string | null;
+}
+
+interface Frame {
+  time_us: number;
+  bus: string;
+  address: number | null;
+  unit: number | null;
+  master: string | null;
+  kind: string;
+  is_request: boolean;
+  error: boolean;
+  elapsed_us: number | null;
+  bytes: string;
+  summary: string;
+}
+
+interface Counters {
+  requests: number;
+  cache_hits: number;
+  cache_misses: number;
+}
+
+interface BusStatus {
+  name: string;
+  port: string;
+  protocol: string;
+  baud: number | null;
+  state: string;
+  reason: string | null;
+  load: number;
+  queue: number;
+  counters: Counters;
+}
+
+interface DeviceStatus {
+  bus: string;
+  address: number;
+  units: number[];
+  name: string | null;
+  state: string;
+  response_ms: { recent: number } | null;
+  counters: Counters;
+  faults: Record<string, number>;
+}
+
+interface MasterStatus {
+  address: string;
+  listener: string;
+  refused: boolean;
+  connected_s: number;
+  request_rate: number;
+  line_share: number;
+}
+
+interface Status {
+  version: string;
+  uptime_s: number;
+  request_rate: number;
+  reloads: number;
+  last_reload_failed: boolean;
+  masters_omitted: number;
+  buses: BusStatus[];
+  devices: DeviceStatus[];
+  masters: MasterStatus[];
+  recent_faults: { age_s: number; warning: boolean; text: string }[];
+}
+
+/** What a page is given. `signal` is aborted when the page is left. */
+interface PageContext {
+  units: Unit[];
+  mayWrite: boolean;
+  signal: AbortSignal;
+}
+
+interface Page {
+  title: string;
+  element: HTMLElement;
+  showStatus?(status: Status): void;
+}
+
+/** Shows one point. `askedAt` is when the request for the reading began, by performance.now(). */
+interface Widget {
+  element: HTMLElement;
+  show(reading: Reading, askedAt: number): void;
+}
+
+declare class Dygraph {
+  static Plugins: Record<string, unknown>;
+  constructor(element: HTMLElement, data: unknown[], options: object);
+  updateOptions(options: object): void;
+  destroy(): void;
+}

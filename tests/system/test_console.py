@@ -1,0 +1,173 @@
+"""The console in a browser, in front of simulated devices."""
+
+import csv
+import time
+
+import pytest
+from browser import Browser
+from gateway import wait_for
+from plant import A1000, CFW09, PLAIN, REMOTE_IO, SOLAR, TOKEN, WECC300, Plant
+from selenium.webdriver.common.keys import Keys
+
+AGREE = "dialog .primary"
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    browser = Browser(tmp_path_factory.mktemp("chromium"))
+    yield browser
+    browser.driver.quit()
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    chromium.driver.get("about:blank")
+    assert chromium.complaints() == []
+
+
+def visit(browser, unit):
+    browser.click(f"#nav a[href='#/unit/{unit}']")
+    browser.find(".heading", f"Unit {unit}")
+    browser.find(".panel:not(.stale)")
+
+
+def shown(browser, point):
+    return float(browser.find(f"[data-point={point}] .value").text)
+
+
+def test_each_drive_starts_after_a_question_and_stops_without(sim, start, browser):
+    plant = Plant(sim, start)
+    browser.open(plant.port, TOKEN)
+    for unit, line, ramps, top in [
+        (WECC300, plant.bus, 100, 60),
+        (A1000, plant.bus, 0x200, 60),
+        (CFW09, plant.old, 100, 1800),
+    ]:
+        line.set(unit, "holding", ramps, 1, 1)
+        visit(browser, unit)
+        browser.find("[data-point=speed_reference] input").send_keys(Keys.END)
+        browser.until(lambda: shown(browser, "speed_reference") == top)
+        browser.click("[data-command=run]")
+        browser.find("dialog", "may start a motor")
+        assert f"unit {unit}: run" not in plant.gateway.log()
+        browser.click(AGREE)
+        browser.until(lambda: shown(browser, "speed") == top)
+        browser.click(".heading .stop")
+        browser.until(lambda: shown(browser, "speed") == 0)
+
+
+def test_outputs_inverter_and_registers(sim, start, browser):
+    plant = Plant(sim, start)
+    plant.bus.set(REMOTE_IO, "discrete", 2, 1)
+    browser.open(plant.port, TOKEN)
+
+    visit(browser, REMOTE_IO)
+    browser.find("[data-point=input_2][data-on=true]")
+    browser.click("[data-point=output_1]", "unknown")
+    browser.find("dialog", "switches all of the others off")
+    assert plant.bus.stats()["writes"] == 0
+    browser.click(AGREE)
+    browser.find("[data-point=output_0][data-on=false]")
+    browser.driver.execute_script(
+        "for (const n of [0, 5, 3, 5]) document.querySelector(`[data-point=output_${n}]`).click()"
+    )
+    wait_for(lambda: plant.bus.stats()["writes"] == 5 and plant.outputs() == [1, 1, 0, 1, 0, 0])
+
+    visit(browser, SOLAR)
+    browser.type("[data-command=set_tan_phi] input", "0.25\n")
+    browser.until(lambda: shown(browser, "tan_phi") == 0.25)
+
+    visit(browser, A1000)
+    browser.click(".registers button", "Loopback")
+    browser.find(".result", "Loopback passed")
+    browser.type("[name=address]", "2")
+    browser.type("[name=values]", "9999\n")
+    browser.find("dialog", "may start a motor")
+    browser.click(AGREE)
+    browser.find(".toast.bad", "value not allowed")
+
+    browser.click("[data-command=run]")
+    browser.driver.switch_to.active_element.send_keys(Keys.ENTER)
+    browser.until(lambda: not browser.all("dialog"))
+    browser.click("#nav a", "Traffic")
+    browser.find(".frames")
+    browser.driver.execute_script(f"location.hash = '#/unit/{PLAIN}'")
+    browser.type("[name=count]", "2\n")
+    browser.find(".result", "10001")
+    assert plant.bus.get(A1000, "holding", 1) == 0
+
+
+def test_a_pulled_device_and_a_lost_gateway_show(sim, start, browser):
+    plant = Plant(sim, start, timeout="200ms")
+    browser.open(plant.port, TOKEN)
+    visit(browser, A1000)
+    plant.bus.offline(A1000)
+    browser.find("#state", "Offline")
+    browser.find("#notice", "did not answer")
+    value = browser.find("[data-point=speed] .value")
+    assert value.value_of_css_property("text-decoration-line") == "line-through"
+    browser.find(".frame.error", "no reply")
+    plant.bus.online(A1000)
+    browser.find("#state", "Online")
+    browser.click("#nav a", "Overview")
+    browser.find(".faults", "offline")
+    plant.gateway.stop()
+    browser.find("#lost", "does not answer")
+
+
+def test_hostile_names_stay_text_and_polling_ends(sim, start, browser):
+    name = "<img src=x onerror=alert(1)>"
+    (sim.directory / "own.ini").write_text(
+        f"[device]\ntitle = {name}\n[point a]\naddress = 1\ntype = int16\ntrend = yes\n"
+        f"label = =1+1,{name}\ngroup = {name}\n"
+    )
+    plant = Plant(sim, start, name=name, extra="[unit 11]\nbus = bus\nprofile = ./own.ini\n")
+    plant.bus.device(11).set(11, "holding", 1, 65535)
+    browser.open(plant.port, TOKEN)
+    browser.find("td a", name)
+    assert not browser.all("#page img, #nav img") and not plant.bus.frames()
+    visit(browser, 11)
+    browser.find(".key", name)
+    assert not browser.all("#page img")
+
+    browser.click(".trend button", "CSV")
+    export = browser.downloads / "unit-11.csv"
+    wait_for(lambda: export.exists() and export.stat().st_size)
+    rows = list(csv.reader(export.read_text("utf-8-sig").splitlines()))
+    assert rows[0] == ["Time", f"'=1+1,{name}"] and rows[1][1] == "-1"
+
+    def line_is_quiet():
+        count = len(plant.bus.frames())
+        time.sleep(1.2)
+        return len(plant.bus.frames()) == count
+
+    console = browser.driver.current_window_handle
+    browser.driver.switch_to.new_window("tab")
+    wait_for(line_is_quiet, "polling to end in a hidden tab")
+    browser.driver.close()
+    browser.driver.switch_to.window(console)
+    plant.bus.wait_frames(len(plant.bus.frames()) + 1)
+    browser.click("#nav a", "Overview")
+    wait_for(line_is_quiet, "polling to end on another page")
+
+
+def test_tokens(sim, start, browser):
+    plant = Plant(sim, start, token=None)
+    browser.open(plant.port, None)
+    visit(browser, WECC300)
+    browser.find(".banner", "Read-only")
+    browser.find(".polling", "watchdog")
+    controls = browser.all("[data-command], [data-point] input, [role=switch], .heading button")
+    assert controls and not any(control.is_enabled() for control in controls)
+
+    (sim.directory / "token").write_text(TOKEN)
+    assert plant.gateway.reload(plant.config.replace("[http]\n", "[http]\ntoken_file = token\n"))
+    browser.type("#token", "wrong\n")
+    browser.find(".sign-in", "refused")
+    browser.type("#token", TOKEN + "\n")
+    browser.find("[data-command=run]:enabled")
+    assert browser.driver.get_cookies() == []
+    browser.click("#sign-out")
+    browser.find("#token")
+    assert browser.driver.execute_script("return sessionStorage.length") == 0
