@@ -1,5 +1,7 @@
 #include "src/profile/reading.h"
 
+#include "src/number.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -155,14 +157,14 @@ bool point_limits(const struct point *point, const struct reading *readings, siz
     double low, high;
     encoding_limits(&point->encoding, &low, &high);
     if (point->raw_range.given) {
-        low = fmax(low, point->raw_range.min);
-        high = fmin(high, point->raw_range.max);
+        low = number_max(low, point->raw_range.min);
+        high = number_min(high, point->raw_range.max);
     }
-    *min = fmin(scaled(&scale, low), scaled(&scale, high));
-    *max = fmax(scaled(&scale, low), scaled(&scale, high));
+    *min = number_min(scaled(&scale, low), scaled(&scale, high));
+    *max = number_max(scaled(&scale, low), scaled(&scale, high));
     if (point->range.given) {
-        *min = fmax(*min, point->range.min);
-        *max = fmin(*max, point->range.max);
+        *min = number_max(*min, point->range.min);
+        *max = number_min(*max, point->range.max);
     }
     return true;
 }

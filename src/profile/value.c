@@ -1,5 +1,7 @@
 #include "src/profile/value.h"
 
+#include "src/number.h"
+
 #include <errno.h>
 #include <float.h>
 #include <inttypes.h>
@@ -188,7 +190,7 @@ bool value_parse_number(const char *text, struct value *value)
     double number = strtod(text, &end);
     if (end == text || *end || text[strspn(text, "0123456789+-.eE")] || !isfinite(number))
         return false;
-    if (number == trunc(number) && fabs(number) < EXACT_INTEGERS_END)
+    if (number == number_truncate(number) && fabs(number) < EXACT_INTEGERS_END)
         set_integer(value, number < 0, (uint64_t)fabs(number));
     else
         value_set_real(value, number);

@@ -1,5 +1,7 @@
 #include "src/profile/writing.h"
 
+#include "src/number.h"
+
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
@@ -60,7 +62,8 @@ static double unscaled(const struct point *point, const struct scale *scale, dou
     double raw = (number - scale->offset) * scale->denominator / scale->numerator;
     if (point->encoding.type == VALUE_FLOAT32 || point->encoding.type == VALUE_FLOAT64)
         return raw;
-    return scale->truncate ? trunc(raw + copysign(TRUNCATION_SLACK, raw)) : round(raw);
+    return scale->truncate ? number_truncate(raw + copysign(TRUNCATION_SLACK, raw))
+                           : number_round(raw);
 }
 
 bool point_encode(const struct point *point, const char *value, const struct reading *readings,

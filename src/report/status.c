@@ -1,6 +1,8 @@
 /* The status as JSON. Jansson writes each row, and this file the brackets between them. */
 #include "src/report/report.h"
 
+#include "src/number.h"
+
 #include <jansson.h>
 #include <math.h>
 
@@ -8,7 +10,7 @@
 
 static double rounded(double value)
 {
-    return round(value * 1000) / 1000;
+    return number_round(value * 1000) / 1000;
 }
 
 static double in_ms(time_us duration_us)

@@ -1,6 +1,7 @@
 /* Every key of a profile, and the types that only they have. */
 #include "src/config/device_options.h"
 #include "src/config/ini/text.h"
+#include "src/number.h"
 #include "src/profile/file/draft.h"
 
 #include <ctype.h>
@@ -51,9 +52,9 @@ static bool scan_factor(const struct entry *entry, const char *text, double *abo
     double number = 0, power = 1;
     if (!scan_real(entry, text, &number))
         return false;
-    while (power < 1e12 && round(number * power) / power != number)
+    while (power < 1e12 && number_round(number * power) / power != number)
         power *= 10;
-    *above *= round(number * power);
+    *above *= number_round(number * power);
     *below *= power;
     return (isnormal(*above) && isnormal(*below)) || entry_error(entry, "a scale cannot be 0");
 }
@@ -103,7 +104,7 @@ static bool read_named(const struct option_row *row, const struct entry *entry, 
     struct named_value named = {0, text_unquote(text_trim(name))};
     if (!scan_real(entry, number, &named.raw))
         return false;
-    if (named.raw != trunc(named.raw) || named.raw < (double)row->min ||
+    if (named.raw != number_truncate(named.raw) || named.raw < (double)row->min ||
         named.raw > (double)row->max)
         return entry_error(entry, "the number must be whole, from %.0f to %.0f", (double)row->min,
                            (double)row->max);

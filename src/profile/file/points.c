@@ -1,6 +1,7 @@
 #include "src/profile/file/draft.h"
 
 #include "gateway/pdu/names.h"
+#include "src/number.h"
 
 #include <math.h>
 #include <string.h>
@@ -105,7 +106,8 @@ static unsigned derive_decimals(const struct point *point)
         return DECIMALS_OF_UNKNOWN_STEP;
     unsigned decimals = 0;
     double step = point->scale.numerator;
-    while (decimals < DECIMALS_DERIVED_MAX && fmod(step, point->scale.denominator) != 0) {
+    while (decimals < DECIMALS_DERIVED_MAX &&
+           step != number_round(step / point->scale.denominator) * point->scale.denominator) {
         step *= 10;
         decimals++;
     }
