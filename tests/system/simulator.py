@@ -10,9 +10,11 @@
 A keyword becomes a KEY=VALUE word; write `for` as `for_`.
 """
 
+import contextlib
 import json
 import os
 import select
+import signal
 import subprocess
 import time
 from dataclasses import dataclass
@@ -189,6 +191,16 @@ class Simulator:
                     fields = json.loads(text)
                     self._frames.append(Frame(data=bytes.fromhex(fields.pop("hex")), **fields))
         return list(self._frames)
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """No device answers, and no command may be given, until the block ends."""
+        self._process.send_signal(signal.SIGSTOP)
+        os.waitpid(self._process.pid, os.WUNTRACED)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def stop(self):
         process, self._process = self._process, None

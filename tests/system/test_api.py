@@ -1,5 +1,6 @@
 """Points, commands, registers and traffic over HTTP."""
 
+import contextlib
 import select
 import struct
 
@@ -48,20 +49,20 @@ def with_own_profile(sim, start, extra=""):
     return plant
 
 
-def hold_the_line(plant):
-    """Keep the bus busy for a second, so that requests pile up in a known order."""
-    plant.bus.fault(PLAIN, "late", delay="1s", next=1)
-    count = len(plant.bus.frames("request", PLAIN))
-    plant.gateway.master().send(write_pdu(0, 0), PLAIN)
-    plant.bus.wait_frames(count + 1, "request", PLAIN)
+@contextlib.contextmanager
+def line_held(plant):
+    """Keep the bus waiting for a reply, so that requests pile up in a known order."""
+    with plant.bus.simulator.frozen():
+        in_turn(plant, plant.gateway.master().send, write_pdu(0, 0), PLAIN)
+        yield
 
 
-def send_in_turn(plant, *arguments):
-    """Return once the gateway has taken the request."""
+def in_turn(plant, send, *arguments):
+    """Send a request, and return once the gateway has taken it."""
     before = plant.get("status")["requests"]
-    connection = plant.send(*arguments)
+    result = send(*arguments)
     wait_for(lambda: plant.get("status")["requests"] > before)
-    return connection
+    return result
 
 
 def addresses_written(plant, unit):
@@ -197,9 +198,9 @@ def test_registers_and_loopback(plant):
 
 def test_a_commands_writes_stay_together_and_end_at_a_failure(sim, start):
     plant = with_own_profile(sim, start)
-    hold_the_line(plant)
-    command = send_in_turn(plant, "POST", f"units/{OWN}/commands/sequence")
-    plant.gateway.master().write(30, 1, OWN)
+    with line_held(plant):
+        command = in_turn(plant, plant.send, "POST", f"units/{OWN}/commands/sequence")
+        in_turn(plant, plant.gateway.master().send, write_pdu(30, 1), OWN)
     assert answer(command) == DONE
     status, body = plant.command(OWN, "broken")
     assert status == 502 and "after 1 of 3 writes" in body["error"]
@@ -209,28 +210,29 @@ def test_a_commands_writes_stay_together_and_end_at_a_failure(sim, start):
 def test_writing_a_bit_does_not_undo_another_masters_stop(plant):
     master = plant.gateway.master()
     master.write(682, 0x17)
-    plant.bus.fault(WECC300, "late", delay="500ms", next=1)
-    bit = plant.send("PUT", "units/1/points/reset_bit", {"value": True})
-    plant.bus.wait_frames(2, "request")
-    master.write(682, 0x16)
+    with plant.bus.simulator.frozen():
+        bit = in_turn(plant, plant.send, "PUT", "units/1/points/reset_bit", {"value": True})
+        in_turn(plant, master.send, write_pdu(682, 0x16))
     assert answer(bit) == DONE
-    assert plant.bus.get(WECC300, "holding", 682) & 0x7F == 0x16
+    assert plant.bus.get(WECC300, "holding", 682) == 0x96
 
 
 def test_nothing_that_came_before_a_stop_runs_after_it(plant):
     plant.command(WECC300, "run")
-    hold_the_line(plant)
-    reset = send_in_turn(plant, "POST", "units/1/commands/reset_fault")
-    assert plant.command(WECC300, "stop") == DONE
+    with line_held(plant):
+        reset = in_turn(plant, plant.send, "POST", "units/1/commands/reset_fault")
+        stop = in_turn(plant, plant.send, "POST", "units/1/commands/stop")
+    assert answer(stop) == DONE
     assert "a stop came after it" in answer(reset)[1]["error"]
     assert plant.bus.get(WECC300, "holding", 682) == 0x16
 
 
 def test_a_stop_goes_ahead_of_a_flood_of_polls(plant):
-    hold_the_line(plant)
-    polls = [plant.send("GET", f"units/1/registers?address={1000 + n}") for n in range(56)]
-    wait_for(lambda: len(select.select([poll.sock for poll in polls], [], [], 0)[0]) >= 8)
-    assert plant.command(WECC300, "stop") == DONE
+    with line_held(plant):
+        polls = [plant.send("GET", f"units/1/registers?address={1000 + n}") for n in range(56)]
+        wait_for(lambda: len(select.select([poll.sock for poll in polls], [], [], 0)[0]) >= 8)
+        stop = in_turn(plant, plant.send, "POST", "units/1/commands/stop")
+    assert answer(stop) == DONE
     assert sorted(answer(poll)[0] for poll in polls) == [502] * 48 + [503] * 8
     assert [f.data[1] for f in plant.bus.frames("request", WECC300)].index(6) < 8
 
@@ -292,33 +294,33 @@ def test_traffic_has_a_cursor_that_tells_what_was_missed(plant):
 
 def requests_under_way(plant):
     """A read, a queued write, and a write that still waits for its scale."""
-    hold_the_line(plant)
     return [
-        send_in_turn(plant, "GET", "units/1/points"),
-        send_in_turn(plant, "POST", "units/2/commands/run"),
-        send_in_turn(plant, "PUT", "units/1/points/speed_reference", {"value": 30}),
+        in_turn(plant, plant.send, "GET", "units/1/points"),
+        in_turn(plant, plant.send, "POST", "units/2/commands/run"),
+        in_turn(plant, plant.send, "PUT", "units/1/points/speed_reference", {"value": 30}),
     ]
 
 
 def test_a_reload_spares_queued_writes(plant):
-    requests = requests_under_way(plant)
-    assert plant.gateway.reload()
+    with line_held(plant):
+        requests = requests_under_way(plant)
+        assert plant.gateway.reload()
     assert [answer(request)[0] for request in requests] == [503, 200, 503]
     assert plant.values(WECC300)["speed_reference"] == 0
 
 
 @pytest.mark.parametrize("event", ["clients leave", "server moves", "server goes", "stop"])
 def test_writes_are_logged_whatever_happens_meanwhile(plant, event):
-    requests = requests_under_way(plant)
     section = "[http]\nbind = 127.0.0.1:0\ntoken_file = token\n"
-    if event == "server moves":
-        assert plant.gateway.reload(plant.config.replace(section, section.replace(".1:", ".2:")))
-    elif event == "server goes":
-        assert plant.gateway.reload(plant.config.replace(section, ""))
-    elif event == "stop":
-        plant.gateway.stop()
-    for request in requests:
-        request.close()
+    with line_held(plant):
+        requests = requests_under_way(plant)
+        if event == "stop":
+            plant.gateway.stop()
+        elif event != "clients leave":
+            other = section.replace(".1:", ".2:") if event == "server moves" else ""
+            assert plant.gateway.reload(plant.config.replace(section, other))
+        for request in requests:
+            request.close()
     plant.gateway.wait_log("writes to unit 1: speed_reference")
     plant.gateway.wait_log("writes to unit 2: run")
     if event != "stop":
