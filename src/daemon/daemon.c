@@ -20,12 +20,9 @@
 #define STOP_GRACE_US (2 * SECONDS)
 
 static const struct service *const services[] = {
-    &bus_port_service,
-    &listener_service,
-    &control_service,
+    &bus_port_service, &listener_service, &control_service,
 #if MBGATE_HTTP
-    &http_service,
-    &api_service,
+    &http_service,     &api_service,
 #endif
 };
 
