@@ -165,6 +165,8 @@ def pymodbus_master(protocol, place, tls=None, host="127.0.0.1"):
     client = getattr(pymodbus.client, f"Modbus{KINDS[protocol]}Client")(
         **where, **({"sslctx": tls} if tls else {}), framer=framer(protocol), timeout=PATIENCE_S
     )
+    if tls:
+        tls.check_hostname = False  # pymodbus 3.8 passes no name; the chain is still checked
     assert client.connect()
     if tls:
         # Its own recv() waits on the socket for bytes that OpenSSL has already taken from it.

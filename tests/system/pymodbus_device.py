@@ -21,10 +21,10 @@ KINDS = {
 
 
 def framer(protocol):
-    """Over TLS too it is the socket framer: pymodbus's TLS framer leaves out the MBAP header."""
+    """The TLS framer of pymodbus 3.0 leaves out the MBAP header; 3.8 insists on its own."""
     name = {"rtu": "rtu", "rtu-over-tcp": "rtu", "ascii": "ascii"}.get(protocol, "socket")
     if hasattr(pymodbus, "FramerType"):
-        return pymodbus.FramerType(name)
+        return pymodbus.FramerType("tls" if protocol == "tls" else name)
     from pymodbus import transaction
 
     return getattr(transaction, f"Modbus{name.title()}Framer")

@@ -95,7 +95,8 @@ def test_wireshark_decodes_the_capture(sim, start, head, monitor, tmp_path):
     assert output_of(to_pipe)[:24] == (tmp_path / "a.pcap").read_bytes()[:24]
 
     fields = "ip.dst mbtcp.unit_id modbus.func_code modbus.request_frame _ws.expert _ws.col.Info"
-    *frames, junk = tshark(tmp_path / "a.pcap", *fields.split(), "modbus.regval_uint16", "data")
+    fields += " modbus.regval_uint16 udp.payload"
+    *frames, junk = tshark(tmp_path / "a.pcap", *fields.split())
     assert [frame[:5] + [frame[5].split(":")[0].strip()] for frame in frames] == [
         ["198.18.0.1", "2", "3", "", "", "Query"],
         ["192.0.2.1", "2", "3", "1", "", "Response"],
