@@ -20,9 +20,12 @@
 #define STOP_GRACE_US (2 * SECONDS)
 
 static const struct service *const services[] = {
-    &bus_port_service, &listener_service, &control_service,
+    &bus_port_service, /* [bus] */
+    &listener_service, /* [listen] */
+    &control_service,  /* control */
 #if MBGATE_HTTP
-    &http_service,     &api_service,
+    &http_service, /* [http] */
+    &api_service,  /* its masters, which stop before it does */
 #endif
 };
 

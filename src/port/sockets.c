@@ -178,17 +178,16 @@ void sockets_commit(struct sockets *sockets)
     }
 }
 
+/* Newest first, so that a fresh socket is gone before the rival that it displaced binds again. */
 void sockets_roll_back(struct sockets *sockets)
 {
-    LIST_EACH (at, &sockets->all) {
+    for (struct link *at = sockets->all.previous; at != &sockets->all;) {
         struct server_socket *server = CONTAINER_OF(at, struct server_socket, in_sockets);
+        at = at->previous;
         server->claimed = false;
         if (server->fresh)
             destroy(server);
-    }
-    LIST_EACH (at, &sockets->all) {
-        struct server_socket *server = CONTAINER_OF(at, struct server_socket, in_sockets);
-        if (!watch_is_open(&server->watch))
+        else if (!watch_is_open(&server->watch))
             bind_socket(server);
     }
 }
