@@ -11,7 +11,7 @@ struct device *device_create(struct bus *bus, uint8_t address)
         return NULL;
     device->bus = bus;
     device->address = address;
-    device->last_asked_at = device->ready_at = LONG_AGO;
+    device->last_asked_at = device->ready_at = device->loopback_ignored_at = LONG_AGO;
     health_init(&device->health);
     return device;
 }

@@ -16,12 +16,15 @@ struct device {
     struct cache cache;
     struct health health;
 
-    time_us last_asked_at;  /* when a frame was last sent to it */
-    time_us ready_at;       /* the end of its interval */
-    time_us typical_us;     /* its smoothed response time; 0 until it has answered */
-    struct span known_read; /* the shortest read that it has answered; count 0 if none */
-    unsigned refreshes;     /* waiting or under way */
-    bool has_held;          /* some request to it may have a not_before */
+    time_us last_asked_at;       /* when a frame was last sent to it */
+    time_us loopback_ignored_at; /* when it last met function 8 with silence */
+    time_us ready_at;            /* the end of its interval */
+    time_us typical_us;          /* its smoothed response time; 0 until it has answered */
+    struct span known_read;      /* the shortest read that it has answered; count 0 if none */
+    unsigned refreshes;          /* waiting or under way */
+    bool is_responsive;          /* it has answered, and has met no frame with silence since */
+    bool exception_in_doubt;     /* its last exception went to an older entry of the ledger */
+    bool has_held;               /* some request to it may have a not_before */
 
     struct device_counters {
         uint64_t requests;                 /* from masters */

@@ -156,6 +156,16 @@ static struct request *owner_of(struct bus *bus, struct settlement settlement)
     return settlement.struck_open ? NULL : queue_find(bus, settlement.ticket);
 }
 
+/* A device that queues its requests may only now begin on the next, so the time for those that it
+ * still owes starts afresh. Otherwise a slow device's backlog would outgrow any late_window. */
+static void allow_for_backlog(struct device *device, time_us now)
+{
+    const struct device_config *config = &device->config;
+    if (config->late_window_us > 0)
+        ledger_prolong(&device->bus->ledger, device->address,
+                       config->timeout_us + config->late_window_us, now);
+}
+
 static void hear_reply(struct bus *bus, struct device *device, struct heard *heard,
                        struct settlement settlement, time_us now)
 {
@@ -167,8 +177,14 @@ static void hear_reply(struct bus *bus, struct device *device, struct heard *hea
                 owner ? owner : asker,
                 time_max(line->receiver.last_byte_at - settlement.sent_at, 0));
     time_reply(bus, device, heard, settlement, now);
+    allow_for_backlog(device, now);
+    if (settlement.struck_open)
+        device->exception_in_doubt = false;
+    else if (settlement.fits_open && !owner && !attempt->probe)
+        device->exception_in_doubt = pdu_is_exception(&heard->frame.pdu);
 
     line->has_answered = true;
+    device->is_responsive = true;
     line->reopen_spacing_us = 0;
     device->ready_at = now + device->config.interval_us;
     attempt->answered |= device == attempt->device;

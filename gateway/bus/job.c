@@ -231,6 +231,24 @@ bool job_can_retry(const struct request *request)
     return request->is_read && request->job.failures < request->device->config.retries;
 }
 
+static bool read_goes_on(const struct request *request, enum miss miss)
+{
+    return request->job.frames < JOB_FRAMES_MAX &&
+           (miss == MISS_PROGRESS || job_can_retry(request));
+}
+
+/* A write is sent after its probe, whatever came of that. One that had no time for a probe, and so
+ * lost its reply to an older frame, has the probe afterwards: or every later one would do the same.
+ */
+static bool write_goes_on(const struct request *request, bool probe, enum miss miss)
+{
+    const struct job *job = &request->job;
+    if (probe)
+        return job->ticket == 0;
+    return miss == MISS_PROGRESS && job->frames == 1 && job->held_since != NEVER &&
+           request->device->config.resync == RESYNC_PROBE;
+}
+
 void job_take_miss(struct request *request, bool probe, enum miss miss, time_us now)
 {
     struct job *job = &request->job;
@@ -240,12 +258,21 @@ void job_take_miss(struct request *request, bool probe, enum miss miss, time_us 
         return;
     }
 
-    bool goes_on = probe; /* a write is sent after its probe, whatever came of that */
-    if (request->is_read)
-        goes_on = job->frames < JOB_FRAMES_MAX && (miss == MISS_PROGRESS || job_can_retry(request));
+    /* One late reply may be all that stood in the way; a device that stays behind uses up tries. */
+    if (miss == MISS_BEHIND && !job->was_behind) {
+        job->was_behind = true;
+        miss = MISS_PROGRESS;
+    }
+
+    bool goes_on =
+        request->is_read ? read_goes_on(request, miss) : write_goes_on(request, probe, miss);
     job->failures += miss != MISS_PROGRESS;
-    if (goes_on)
+    if (goes_on) {
         wait_for_next_turn(request, now);
-    else
-        queue_fail(request, EXCEPTION_NO_REPLY, now);
+        return;
+    }
+    if (miss == MISS_PROGRESS || miss == MISS_BEHIND)
+        device_report(request->device,
+                      (struct fault){.kind = FAULT_DOUBT, .request = &request->pdu}, now);
+    queue_fail(request, EXCEPTION_NO_REPLY, now);
 }

@@ -16,10 +16,11 @@ struct job {
     bool is_refresh; /* the cache's own */
     bool is_test;    /* of an offline device */
     bool is_cacheable;
-    bool started; /* a frame has gone out for it, perhaps only a probe */
-    bool sent;    /* a frame of its own has gone out */
-    bool heard;   /* the device has shown some sign of life */
-    bool narrow;  /* it is not to be widened */
+    bool started;    /* a frame has gone out for it, perhaps only a probe */
+    bool sent;       /* a frame of its own has gone out */
+    bool heard;      /* the device has shown some sign of life */
+    bool was_behind; /* it has had its one MISS_BEHIND for free */
+    bool narrow;     /* it is not to be widened */
 
     /* The part in hand. */
     struct span part; /* count 0 if the request goes as it is */
@@ -52,6 +53,7 @@ enum miss {
     MISS_SILENCE,
     MISS_GARBLED,  /* something came, or the connection broke */
     MISS_PROGRESS, /* the device answered a probe, or perhaps an older frame */
+    MISS_BEHIND,   /* it answered an older frame, but not this one within its timeout */
 };
 
 void job_take_miss(struct request *request, bool probe, enum miss miss, time_us now);

@@ -39,6 +39,17 @@ void ledger_expire(struct ledger *ledger, time_us now)
     ledger->count = kept;
 }
 
+void ledger_prolong(struct ledger *ledger, uint8_t address, time_us duration_us, time_us now)
+{
+    if (now < ledger->blind_until[address])
+        return;
+    for (size_t i = 0; i < ledger->count; i++) {
+        struct ledger_entry *entry = &ledger->entries[i];
+        if (entry->claim.address == address && !entry->claim.numbered)
+            entry->expires_at = time_max(entry->expires_at, now + duration_us);
+    }
+}
+
 static bool tags_agree(int32_t a, int32_t b)
 {
     return a == NO_TAG || b == NO_TAG || a == b;

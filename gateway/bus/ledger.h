@@ -60,6 +60,10 @@ void ledger_expire(struct ledger *ledger, time_us now);
 /* Finds whom a frame belongs to, and strikes off what it settles. */
 struct settlement ledger_settle(struct ledger *ledger, const struct frame *frame, time_us now);
 
+/* Keeps the entries of one address for so long from now at least, unless it is blind: its replies
+ * then strike nothing off, and would keep the ledger full for ever. */
+void ledger_prolong(struct ledger *ledger, uint8_t address, time_us duration_us, time_us now);
+
 /* Whether a reply to another ticket could pass for the reply to `claim`. */
 struct doubt ledger_doubt(const struct ledger *ledger, const struct claim *claim, uint64_t ticket,
                           time_us now);

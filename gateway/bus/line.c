@@ -133,6 +133,7 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
             device_report(device, (struct fault){.kind = FAULT_DOUBT, .request = &request->pdu},
                           now);
             queue_fail(request, EXCEPTION_NO_REPLY, now);
+            queue_expire(bus, now); /* that too may have broken a chain */
         }
     }
 }
@@ -177,6 +178,9 @@ static void note_silence(struct bus *bus, time_us now)
     const struct attempt *attempt = &bus->line.attempt;
     struct fault fault = {.kind = FAULT_TIMEOUT, .request = &attempt->frame.pdu};
     device_report(attempt->device, fault, now);
+    attempt->device->is_responsive = false;
+    if (attempt->frame.pdu.bytes[0] == FUNCTION_DIAGNOSTICS)
+        attempt->device->loopback_ignored_at = now;
     if (attempt->probe && !attempt->device->health.offline) {
         fault.kind = FAULT_PROBE_UNANSWERED;
         device_report(attempt->device, fault, now);
@@ -191,10 +195,10 @@ static void note_silence(struct bus *bus, time_us now)
     watch_for_stall(bus, now);
 }
 
-static enum miss miss_of(const struct attempt *attempt)
+static enum miss miss_of(const struct attempt *attempt, time_us now)
 {
     if (attempt->ambiguous || (attempt->probe && attempt->answered))
-        return MISS_PROGRESS;
+        return now < attempt->timeout_at ? MISS_PROGRESS : MISS_BEHIND;
     return attempt->answered || attempt->garbled ? MISS_GARBLED : MISS_SILENCE;
 }
 
@@ -203,7 +207,7 @@ void line_end_attempt(struct bus *bus, time_us now)
     struct line *line = &bus->line;
     struct attempt *attempt = &line->attempt;
     struct device *device = attempt->device;
-    enum miss miss = miss_of(attempt);
+    enum miss miss = miss_of(attempt, now);
     if (device->is_broadcast)
         line->paused_until = attempt->sent_at + bus->config.broadcast_pause_us;
     else if (miss == MISS_SILENCE)

@@ -2,6 +2,7 @@
 
 #include "gateway/bus/bus.h"
 
+#define LOOPBACK_REST_US (60 * SECONDS)
 enum {
     PROBE_LENGTHS = 3,
     PROBE_CANDIDATES = PROBE_LENGTHS + 1,
@@ -35,6 +36,14 @@ static size_t list_candidates(const struct device *device, const struct pdu *pdu
     return count;
 }
 
+static void make_probe(struct pdu *pdu, struct span candidate)
+{
+    if (candidate.count > 0)
+        pdu_make_read(pdu, candidate);
+    else
+        pdu_make_loopback(pdu, LOOPBACK_DATA);
+}
+
 /* A probe's reply must differ from the request's. At best it differs from every doubtful entry's
  * and those before them too: then it strikes them all off at once. */
 static bool choose_probe(const struct device *device, struct frame *frame, struct doubt doubt)
@@ -47,10 +56,7 @@ static bool choose_probe(const struct device *device, struct frame *frame, struc
     bool found = false;
 
     for (size_t i = 0; i < count; i++) {
-        if (candidates[i].count > 0)
-            pdu_make_read(&probe.pdu, candidates[i]);
-        else
-            pdu_make_loopback(&probe.pdu, LOOPBACK_DATA);
+        make_probe(&probe.pdu, candidates[i]);
         struct claim claim = device_claim(device, &probe);
         if (claims_overlap(&claim, &wanted) || (translator && translator->refuse(&probe.pdu)))
             continue;
@@ -63,6 +69,42 @@ static bool choose_probe(const struct device *device, struct frame *frame, struc
             break;
     }
     return found;
+}
+
+/* An exception fits every entry of its function. While a device refuses all that it is asked, each
+ * frame strikes off one entry and adds one, and the ledger never empties. That takes a probe that
+ * is not refused alike: a read that it has answered before, or one of another function. */
+static bool choose_sweep(const struct request *request, struct frame *frame, time_us now)
+{
+    const struct device *device = request->device;
+    const struct ledger *ledger = &device->bus->ledger;
+    struct span known = device->known_read;
+    struct span candidates[PROBE_CANDIDATES];
+    size_t count = 0;
+    if (device->config.probe != PROBE_AUTO) {
+        count = list_candidates(device, &frame->pdu, candidates);
+    } else {
+        if (known.count > 0) {
+            candidates[count++] = known;
+            candidates[count++] = (struct span){known.table, known.first, 1};
+        }
+        /* Some devices ignore it, which must not cost the read its last try. */
+        if (job_can_retry(request) && now >= device->loopback_ignored_at + LOOPBACK_REST_US)
+            candidates[count++] = (struct span){0};
+    }
+
+    const struct translator *translator = device->bus->framing->translator;
+    struct frame probe = {.address = frame->address, .tag = frame->tag};
+    for (size_t i = 0; i < count; i++) {
+        make_probe(&probe.pdu, candidates[i]);
+        struct claim claim = device_claim(device, &probe);
+        if (!ledger_overlaps(ledger, &claim, ledger->count) &&
+            !(translator && translator->refuse(&probe.pdu))) {
+            *frame = probe;
+            return true;
+        }
+    }
+    return false;
 }
 
 static bool may_probe(const struct device *device, struct doubt doubt)
@@ -101,11 +143,35 @@ static enum resync_step decide_write(struct request *request, struct frame *fram
     return hold(request, time_min(doubt.until, limit));
 }
 
+/* The write has been sent, and never is again. Only a probe may follow, to clear the ledger. */
+static enum resync_step decide_after_write(const struct device *device, struct frame *frame,
+                                           struct doubt doubt)
+{
+    doubt.entries = device->bus->ledger.count;
+    return may_probe(device, doubt) && choose_probe(device, frame, doubt) ? RESYNC_SEND_PROBE
+                                                                          : RESYNC_GIVE_UP;
+}
+
 enum resync_step resync_decide(struct request *request, struct frame *frame, time_us now)
 {
-    struct claim claim = device_claim(request->device, frame);
-    struct doubt doubt =
-        ledger_doubt(&request->device->bus->ledger, &claim, request->job.ticket, now);
+    struct device *device = request->device;
+    const struct ledger *ledger = &device->bus->ledger;
+    struct claim claim = device_claim(device, frame);
+    struct doubt doubt = ledger_doubt(ledger, &claim, request->job.ticket, now);
+
+    if (!request->is_read && request->job.ticket != 0)
+        return decide_after_write(device, frame, doubt);
+
+    bool refused = device->exception_in_doubt && may_probe(device, doubt);
+    device->exception_in_doubt = false;
+    if (refused && request->is_read && ledger_awaits(ledger, device->address) &&
+        choose_sweep(request, frame, now))
+        return RESYNC_SEND_PROBE;
+    if (refused && !request->is_read) {
+        /* It cannot be asked again, so its exception must be as certain as its success. */
+        expectation_loosen(&claim.expectation);
+        doubt = ledger_doubt(ledger, &claim, request->job.ticket, now);
+    }
     if (doubt.until <= now)
         return RESYNC_SEND;
     return request->is_read ? decide_read(request, frame, doubt)

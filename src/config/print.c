@@ -144,10 +144,11 @@ static void print_waits(const struct draft *draft, FILE *out)
     fputs("\nLongest wait for an answer, with the slowest device and the longest frames\n", out);
     for (size_t i = 0; i < draft->bus_count; i++)
         print_wait(&draft->settings.gateway.buses[i], &draft->buses[i]->device, out);
-    fputs("  A probe that times out uses up a try. A split read (max_read, iso1745) takes its\n"
-          "  tries for each part. On a busy line, each further frame of a request (a retry, a\n"
-          "  probe, a part) may wait up to max_wait for its turn.\n",
-          out);
+    fputs(
+        "  A probe that times out uses up a try, and a late reply can add one. A split read\n"
+        "  (max_read, iso1745) takes its tries for each part. On a busy line, each further frame\n"
+        "  of a request (a retry, a probe, a part) may wait up to max_wait for its turn.\n",
+        out);
 }
 
 void settings_print(const struct settings *settings, FILE *out)

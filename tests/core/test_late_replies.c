@@ -160,6 +160,115 @@ TEST(a_read_whose_exception_may_be_anothers_is_asked_again)
     receives_now(B, "01 83 02");
 }
 
+TEST(a_read_that_was_answered_before_ends_the_doubt_about_exceptions)
+{
+    device_plan(1)->retries = 0;
+    passes("01 03 00 20 00 01 crc", "01 03 02 00 00 crc");
+    lose_a_read();
+    reads(B, 1, 0x900, 3);
+    sends_read(1, 0x900, 3);
+    replies("01 83 02 crc");
+    sends_read(1, 0x20, 1);
+    replies("01 03 02 00 00 crc");
+    sends_read(1, 0x900, 3);
+    replies("01 83 02 crc");
+    receives_now(B, "01 83 02");
+    passes("01 03 09 00 00 03 crc", "01 83 02 crc");
+}
+
+static void refuse_a_read_in_doubt(void)
+{
+    reads(A, 1, 0x900, 3);
+    sends_read(1, 0x900, 3);
+    replies("01 83 02 crc");
+}
+
+static void refuse_again(void)
+{
+    sends_read(1, 0x900, 3);
+    replies("01 83 02 crc");
+    receives_now(A, "01 83 02");
+}
+
+TEST(the_loopback_ends_the_doubt_about_exceptions_even_if_it_is_refused)
+{
+    reads(A, 1, 0, 2);
+    receives(A, "01 83 0B");
+    skip_frames();
+    refuse_a_read_in_doubt();
+    sends("01 08 00 00 A5 37 crc");
+    replies("01 88 01 crc");
+    refuse_again();
+    passes("01 03 09 00 00 03 crc", "01 83 02 crc");
+}
+
+TEST(a_loopback_that_is_ignored_is_not_sent_again_for_exceptions)
+{
+    reads(A, 1, 0, 2);
+    receives(A, "01 83 0B");
+    skip_frames();
+    refuse_a_read_in_doubt();
+    sends("01 08 00 00 A5 37 crc");
+    sends_read(1, 0x900, 3);
+    replies("01 83 02 crc");
+    refuse_again();
+    reads(A, 1, 0x900, 4);
+    sends_read(1, 0x900, 4);
+    replies("01 83 02 crc");
+    sends_read(1, 0x900, 4);
+}
+
+TEST(only_one_refused_write_loses_its_exception_to_an_older_one)
+{
+    asks(A, "01 06 09 00 00 01");
+    sends("01 06 09 00 00 01 crc");
+    receives(A, "01 86 0B");
+    asks(A, "01 06 09 00 00 02");
+    sends("01 06 09 00 00 02 crc");
+    replies("01 86 02 crc");
+    receives(A, "01 86 0B");
+    asks(A, "01 06 09 00 00 03");
+    sends_read(1, 0x900, 1);
+    replies("01 83 02 crc");
+    sends("01 06 09 00 00 03 crc");
+    replies("01 86 02 crc");
+    receives_now(A, "01 86 02");
+}
+
+TEST(late_window_starts_afresh_while_a_device_works_through_its_backlog)
+{
+    lose_a_read();
+    reads(A, 1, 0x10, 3);
+    receives(A, "01 83 0B");
+    wait_for(8 * SECONDS);
+    replies("01 03 04 AA*4 crc");
+    wait_for(9 * SECONDS);
+    skip_frames();
+    reads(B, 1, 0, 3);
+    sends_read(1, 0, 1);
+    replies("01 03 06 AA*6 crc");
+    receives_nothing(B, 100 * MS);
+}
+
+TEST(a_device_that_stays_behind_costs_a_read_one_more_timeout_at_most)
+{
+    device_plan(1)->retries = 0;
+    passes("01 03 00 20 00 01 crc", "01 03 02 00 00 crc");
+    lose_a_read();
+    for (unsigned count = 4; count < 8; count++) {
+        reads(A, 1, 0, count);
+        receives(A, "01 83 0B");
+    }
+    skip_frames();
+    reads(B, 1, 0, 7);
+    sends_read(1, 0, 1);
+    replies("01 03 04 AA*4 crc");
+    sends_read(1, 0, 1);
+    replies("01 03 08 AA*8 crc");
+    receives(B, "01 83 0B");
+    sends_nothing(1 * SECONDS);
+}
+
 TEST(a_late_exception_is_not_the_next_reads_answer)
 {
     lose_a_read();
@@ -182,6 +291,7 @@ TEST(a_late_acknowledgement_does_not_confirm_the_next_write)
     assert_between(sends("01 10 00 01 00 01 02 00 00 crc"), asked_at, asked_at + one_timeout_us);
     replies("01 10 00 01 00 01 crc");
     receives(B, "01 90 0B");
+    reported(FAULT_DOUBT, "late reply");
     sends_nothing(15 * SECONDS);
 }
 
@@ -196,6 +306,22 @@ TEST(a_write_is_confirmed_once_a_probe_has_been_answered)
     sends("01 06 00 01 00 01 crc");
     receives(A, "01 06 00 01 00 01");
     assert_int_equal(device->writes, 1);
+}
+
+TEST(a_write_with_no_time_for_a_probe_has_it_afterwards)
+{
+    device_plan(1)->timeout_us = 3 * SECONDS;
+    asks(A, "01 06 00 01 00 01");
+    sends("01 06 00 01 00 01 crc");
+    receives(A, "01 86 0B");
+    struct model *device = add_model(1);
+    asks(A, "01 06 00 01 00 01");
+    sends("01 06 00 01 00 01 crc");
+    sends_read(1, 1, 1);
+    receives(A, "01 86 0B");
+    asks(A, "01 06 00 01 00 01");
+    receives(A, "01 06 00 01 00 01");
+    assert_int_equal(device->writes, 2);
 }
 
 TEST(the_probe_for_a_vendor_function_is_a_read_that_was_answered_before)
