@@ -46,6 +46,7 @@ void health_note_frame(struct device *device, time_us now)
     health->silent_requests = 0;
     if (health->offline) {
         health->offline = false;
+        device->bus->tests.due_at = LONG_AGO; /* devices that lost power together return together */
         device_report(device, (struct fault){.kind = FAULT_ONLINE}, now);
     }
 }

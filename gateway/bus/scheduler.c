@@ -18,7 +18,7 @@ static struct account *account_of(const struct request *request)
 
 void scheduler_reset(struct scheduler *scheduler)
 {
-    *scheduler = (struct scheduler){0};
+    *scheduler = (struct scheduler){.timed_out_at = LONG_AGO};
 }
 
 void scheduler_admit(const struct request *request)
@@ -29,6 +29,8 @@ void scheduler_admit(const struct request *request)
     time_us credit_us = time_max(CREDIT_MIN_US, wire_time_us(&bus->config.wire, 2 * PDU_MAX));
     account->spent_us =
         account->opened ? time_max(account->spent_us, fair_us - credit_us) : fair_us;
+    if (!account->opened)
+        account->served_at = LONG_AGO;
     account->opened = true;
 }
 
@@ -50,6 +52,24 @@ static int choose_class(const struct scheduler *scheduler, struct request *const
             chosen = priority;
     }
     return chosen;
+}
+
+/* Equal shares would let every master of a dead device have its timeout in turn, and a few of those
+ * add up to max_wait. Returns a request of that class to go between them, or NULL. */
+static struct request *held_up_by_timeout(struct bus *bus, enum priority priority, time_us now)
+{
+    time_us timed_out_at = bus->scheduler.timed_out_at;
+    LIST_EACH (at, &bus->queue.waiting) {
+        struct request *request = CONTAINER_OF(at, struct request, in_queue);
+        if (!request->device->is_responsive || request->arrived_at > timed_out_at ||
+            queue_priority(request) != priority)
+            continue;
+        struct request *first = queue_first_needed(request);
+        time_us served_at = time_min(account_of(first)->served_at, first->device->last_asked_at);
+        if (served_at < timed_out_at && now >= ready_at(first))
+            return first;
+    }
+    return NULL;
 }
 
 /* Each request competes with its own priority and account, but what goes is whatever must run
@@ -81,8 +101,11 @@ struct choice scheduler_choose(struct bus *bus, time_us now)
 
     int chosen = choose_class(&bus->scheduler, best);
     if (chosen != NONE) {
-        choice.request = best[chosen];
         choice.priority = (enum priority)chosen;
+        if (!best[chosen]->device->is_responsive)
+            choice.request = held_up_by_timeout(bus, choice.priority, now);
+        if (!choice.request)
+            choice.request = best[chosen];
         choice.spent_us = least_us[chosen];
     }
     return choice;
@@ -108,6 +131,7 @@ static void charge_master(const struct request *request, time_us cost_us, bool t
                           time_us now)
 {
     struct account *account = account_of(request);
+    account->served_at = now;
     meter_add(&request->master->line_us, (uint64_t)cost_us, now);
     if (request->job.is_test)
         return; /* tests have a budget of their own */
@@ -133,6 +157,8 @@ void scheduler_charge(const struct choice *choice, time_us cost_us, bool timed_o
             time_max(*fair_us + cost_us / choice->masters[choice->priority], choice->spent_us);
     charge_classes(scheduler, choice, cost_us);
     request->job.line_us += cost_us;
+    if (timed_out)
+        scheduler->timed_out_at = now;
 
     time_us sharers = 1;
     LIST_EACH (at, &request->riders)

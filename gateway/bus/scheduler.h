@@ -1,5 +1,7 @@
 /* Who goes next on a bus. Higher priority goes first, but each lower class that is waiting earns a
- * tenth of the line. Within a class, the master that has had the least line time goes first.
+ * tenth of the line. Within a class, the master that has had the least line time goes first; but
+ * each master and device that waited through a timeout gets a turn before the line is risked on a
+ * silent device again.
  *
  * Choosing is one pass over the queue, made once for each frame. */
 #pragma once
@@ -14,6 +16,7 @@ struct account {
     bool opened;
     time_us spent_us;    /* on the scale of the class's fair_us */
     time_us deferred_us; /* a timeout that is being paid off */
+    time_us served_at;   /* the end of its last turn */
     uint64_t counted_in; /* the latest choice that counted it */
 };
 
@@ -31,6 +34,7 @@ struct scheduler {
         time_us owed_us; /* what the class has earned by giving way */
     } classes[PRIORITY_COUNT];
     uint64_t choices;
+    time_us timed_out_at; /* the end of the last timeout */
 };
 
 void scheduler_reset(struct scheduler *scheduler);

@@ -122,6 +122,42 @@ TEST(devices_that_die_together_do_not_shut_a_healthy_one_out)
     assert_int_equal(rig.masters[D].polls_failed, 0);
 }
 
+TEST(a_healthy_device_waits_for_one_timeout_at_a_time)
+{
+    passes("01 03 00 00 00 02 crc", "01 03 04 00*4 crc");
+    add_model(1);
+    polls(A, "02 03 00 00 00 02", 20 * MS);
+    polls(B, "03 03 00 00 00 02", 20 * MS);
+    polls(C, "04 03 00 00 00 02", 20 * MS);
+    polls(D, "01 03 00 00 00 02", 200 * MS);
+    wait_for(20 * SECONDS);
+    assert_int_equal(counted(FAULT_OFFLINE), 3);
+    assert_between(rig.masters[D].longest_wait_us, 0, TIMEOUT_US + 50 * MS);
+}
+
+TEST(nor_does_it_wait_behind_its_own_masters_requests_to_a_dead_one)
+{
+    passes("01 03 00 00 00 02 crc", "01 03 04 00*4 crc");
+    add_model(1);
+    for (unsigned first = 0; first < 8; first++)
+        reads(A, 2, first, 1);
+    reads(A, 1, 0, 2);
+    receives_registers(A, 1, 0, 2);
+}
+
+TEST(when_one_device_returns_the_others_are_tested_at_once)
+{
+    take_offline(2);
+    take_offline(3);
+    add_model(1);
+    polls(D, "01 03 00 00 00 02", 100 * MS);
+    wait_for(1 * SECONDS);
+    add_model(3);
+    hears("02 83 04 crc");
+    reads(A, 3, 0, 1);
+    receives_registers(A, 3, 0, 1);
+}
+
 TEST(a_retry_wakes_a_sleeper)
 {
     add_model(2)->sleeps_after_us = 5 * SECONDS;
