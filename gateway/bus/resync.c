@@ -73,7 +73,7 @@ static bool choose_probe(const struct device *device, struct frame *frame, struc
 
 /* An exception fits every entry of its function. While a device refuses all that it is asked, each
  * frame strikes off one entry and adds one, and the ledger never empties. That takes a probe that
- * is not refused alike: a read that it has answered before, or one of another function. */
+ * is not refused alike: the start of a read that it has answered before, or another function. */
 static bool choose_sweep(const struct request *request, struct frame *frame, time_us now)
 {
     const struct device *device = request->device;
@@ -84,10 +84,8 @@ static bool choose_sweep(const struct request *request, struct frame *frame, tim
     if (device->config.probe != PROBE_AUTO) {
         count = list_candidates(device, &frame->pdu, candidates);
     } else {
-        if (known.count > 0) {
+        for (known.count = count_min(known.count, 2); known.count > 0; known.count--)
             candidates[count++] = known;
-            candidates[count++] = (struct span){known.table, known.first, 1};
-        }
         /* Some devices ignore it, which must not cost the read its last try. */
         if (job_can_retry(request) && now >= device->loopback_ignored_at + LOOPBACK_REST_US)
             candidates[count++] = (struct span){0};
