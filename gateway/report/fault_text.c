@@ -9,12 +9,13 @@
 #include <string.h>
 
 /* In a text, $v is the fault's value and $m the same as a duration; $r is its request and $d its
- * detail; $t is the device's timeout and $w the bus's max_wait. */
+ * detail; $t is the device's timeout and $w the bus's max_wait; $h is what to check on such a bus.
+ */
 static const struct {
     const char *name, *text;
 } kinds[FAULT_KINDS] = {
     [FAULT_TIMEOUT] = {"timeout", "silence: no reply to \"$r\" within timeout $t; check power, "
-                                  "wiring, address, baud and format, or raise timeout"},
+                                  "address, $h, or raise timeout"},
     [FAULT_DAMAGED] = {"damaged",
                        "damaged reply (bad CRC or checksum, or cut short); check baud, format, "
                        "termination and bias, and that no two devices share the address"},
@@ -53,8 +54,7 @@ static const struct {
          "offline after $v silent requests; its reads now fail at once, except for tests"},
     [FAULT_ONLINE] = {"online", "back online"},
     [FAULT_KNOWN_OFFLINE] = {"known_offline", "\"$r\" was not sent: the device is offline"},
-    [FAULT_JUNK] = {"junk",
-                    "junk: $v stray bytes dropped; check baud, format, termination and bias"},
+    [FAULT_JUNK] = {"junk", "junk: $v stray bytes dropped; check $h"},
     [FAULT_FOREIGN] = {"foreign", "foreign traffic: dropped $d address $v; look for a second "
                                   "master on the line, or raise late_window"},
     [FAULT_ECHO] = {"echo", "the adapter echoes what is sent; set echo = yes, or the echo of a "
@@ -135,6 +135,10 @@ static void append_field(char *text, const struct fault *fault, char field)
         append_duration(text, fault->device->config.timeout_us);
     } else if (field == 'w' && fault->bus) {
         append_duration(text, fault->bus->config.max_wait_us);
+    } else if (field == 'h' && fault->bus) {
+        bool serial = fault->bus->config.wire.medium == MEDIUM_SERIAL;
+        append(text, "%s",
+               serial ? "baud, format, wiring, termination and bias" : "the bus's protocol");
     } else if (field == 'd' && fault->detail) {
         append(text, "%s", fault->detail);
     } else if (field == 'r' && fault->request) {
