@@ -53,8 +53,22 @@ void health_note_frame(struct device *device, time_us now)
 
 void health_note_waiting(const struct request *request, time_us now)
 {
-    if (!request->device->health.offline)
-        rhythm_note(&request->device->bus->tests.healthy, now);
+    if (request->device->health.offline)
+        return;
+    rhythm_note(&request->device->health.asked, now);
+    rhythm_note(&request->device->bus->tests.healthy, now);
+}
+
+/* The requests to a device that turned out to be dead were no healthy traffic. */
+static void recount_healthy(struct bus *bus)
+{
+    bus->tests.healthy.until = LONG_AGO;
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        const struct device *device = bus->devices[address];
+        if (device && !device->health.offline)
+            bus->tests.healthy.until =
+                time_max(bus->tests.healthy.until, device->health.asked.until);
+    }
 }
 
 static void pay_for_test(const struct request *request, time_us now)
@@ -77,6 +91,7 @@ static void note_silence(const struct request *request, const unsigned bits[2], 
         return;
     health->offline = true;
     cache_empty(&device->cache);
+    recount_healthy(device->bus);
     pay_for_test(request, now);
     device_report(device, (struct fault){.kind = FAULT_OFFLINE, .value = health->silent_requests},
                   now);

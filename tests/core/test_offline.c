@@ -177,3 +177,16 @@ TEST(a_retry_wakes_a_sleeper_that_counts_as_offline)
     receives_registers(A, 2, 0, 1);
     reported(FAULT_ONLINE, "device 2");
 }
+
+TEST(its_own_earlier_requests_do_not_delay_a_devices_test)
+{
+    read_fails(2);
+    wait_for(5 * SECONDS);
+    read_fails(2);
+    read_fails(2);
+    reported(FAULT_OFFLINE, "device 2");
+    add_model(2);
+    wait_for(1 * SECONDS);
+    reads(A, 2, 0, 1);
+    receives_registers(A, 2, 0, 1);
+}
