@@ -49,9 +49,14 @@ void bus_port_serve(struct bus_port *bus_port)
 {
     struct bus *bus = bus_port->bus;
     bool stopping = bus_port->daemon->stopping;
+    port_want(bus_port->port, !stopping && bus->queue.length > 0);
     time_us now = read_port(bus_port);
     if (stopping && !bus->line.attempt.device)
         bus_set_port(bus, PORT_DOWN, now);
+    if (!bus->line.attempt.device && now < bus_port->port->held_until) {
+        timer_set(&bus_port->timer, bus_port->port->held_until);
+        return;
+    }
 
     struct bus_action action = bus_step(bus, now);
     timer_set(&bus_port->timer, action.deadline);

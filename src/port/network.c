@@ -2,7 +2,9 @@
  * or the handshake, each of which can also hang; and the device may close at any time.
  *
  * Many devices close a connection that is idle, or after each reply. That is no failure: requests
- * wait while it is made again. Two in a row that end at once, with no reply, are a refusal. */
+ * wait while it is made again, and one that was soon closed unused is not made again until a
+ * request comes. Two in a row that end at once, with a request waiting and no reply, are a refusal.
+ */
 #include "src/port/address.h"
 #include "src/port/channel.h"
 #include "src/port/port.h"
@@ -15,6 +17,11 @@
 
 #define CONNECT_US (5 * SECONDS)
 #define LASTED_US (400 * MILLISECONDS)
+#define WORTH_KEEPING_US (10 * SECONDS) /* a connection that lasts this long is kept ready */
+
+/* A write sent into a connection that is closing is lost, and cannot be repeated. So until a device
+ * has answered twice on one connection, it gets this long after a reply to close. */
+#define CLOSING_US (100 * MILLISECONDS)
 enum {
     ADDRESSES_MAX = 8
 };
@@ -33,6 +40,8 @@ struct network_port {
     struct channel channel;
     bool connected;
     bool asked, answered; /* on this connection: a request has gone; bytes have come since */
+    bool asked_again;     /* and another request after those */
+    bool stays_open;      /* the device has answered such a request */
     bool suspect;         /* the connection before it ended at once */
     struct timer timer;   /* for the connect and the handshake */
 };
@@ -188,7 +197,8 @@ static void network_close(struct port *port)
         setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                    sizeof(struct linger));
     channel_close(&network->channel);
-    network->connected = network->asked = network->answered = false;
+    network->connected = network->asked = network->answered = network->asked_again = false;
+    port->held_until = 0;
     timer_set(&network->timer, NEVER);
 }
 
@@ -201,18 +211,22 @@ static void lose_connection(struct port *port, ssize_t result)
                                            : channel_error(channel);
     /* TLS 1.3 refuses a certificate only after the handshake, however long that takes. */
     bool refused_by_tls = channel->tls && result == IO_FAILED;
-    bool sound =
-        network->answered || (!refused_by_tls && clock_now() - port->opened_at >= LASTED_US);
-    bool turned_away = !sound && network->suspect;
-    network->suspect = !sound;
-    if (sound)
+    time_us lasted_us = clock_now() - port->opened_at;
+    bool sound = network->answered || (!refused_by_tls && lasted_us >= LASTED_US);
+    if (sound) {
+        network->suspect = false;
         port->retry_us = 0;
+    }
 
-    if (turned_away) {
+    if (!network->asked && !port->wanted && !refused_by_tls && lasted_us < WORTH_KEEPING_US) {
+        log_debug("%s: %s; the next request will reconnect", port->label, why);
+        port_rest(port);
+    } else if (network->suspect) {
         port_failed(port, "%s; does it %s?", why,
                     channel->tls ? "accept this certificate" : "allow another connection");
     } else {
         log_debug("%s: %s; reconnecting", port->label, why);
+        network->suspect = !sound;
         port_reopen(port);
     }
 }
@@ -226,6 +240,9 @@ static size_t network_read(struct port *port, uint8_t *bytes, size_t size)
         lose_connection(port, count);
     if (count <= 0)
         return 0;
+    network->stays_open |= network->asked_again || is_udp(port);
+    if (network->asked && !network->answered && !network->stays_open)
+        port->held_until = clock_now() + CLOSING_US;
     network->answered = network->asked;
     return (size_t)count;
 }
@@ -234,6 +251,7 @@ static void network_write(struct port *port, const uint8_t *bytes, size_t length
 {
     struct network_port *network = network_of(port);
     network->asked = true;
+    network->asked_again = network->answered;
     ssize_t count = channel_write(&network->channel, bytes, length);
     if (count != (ssize_t)length)
         lose_connection(port, count > 0 ? IO_AGAIN : count);

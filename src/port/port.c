@@ -134,20 +134,34 @@ void port_destroy(struct port *port)
 
 size_t port_read(struct port *port, uint8_t *bytes, size_t size)
 {
-    return port->state == PORT_UP ? port->driver->read(port, bytes, size) : 0;
+    return port->state == PORT_UP && !port->resting ? port->driver->read(port, bytes, size) : 0;
 }
 
 void port_write(struct port *port, const uint8_t *bytes, size_t length)
 {
-    if (port->state == PORT_UP)
+    if (port->state == PORT_UP && !port->resting)
         port->driver->write(port, bytes, length);
 }
 
 void port_reopen(struct port *port)
 {
     port->driver->close(port);
+    port->resting = false;
     timer_set(&port->retry, clock_now());
     set_state(port, PORT_OPENING);
+}
+
+void port_want(struct port *port, bool wanted)
+{
+    port->wanted = wanted;
+    if (wanted && port->resting)
+        port_reopen(port);
+}
+
+void port_rest(struct port *port)
+{
+    port->driver->close(port);
+    port->resting = true;
 }
 
 void port_warn(struct port *port, const char *text)

@@ -43,6 +43,10 @@ struct port {
     uint64_t opens;
     time_us opened_at;
 
+    bool wanted;        /* its client has something to send */
+    bool resting;       /* it counts as up, but is closed until it is wanted */
+    time_us held_until; /* the other end may be about to close: start nothing before this */
+
     struct timer retry;
     time_us retry_us; /* the last pause; a driver zeroes it when the port has proved sound */
 
@@ -77,10 +81,14 @@ void port_write(struct port *port, const uint8_t *bytes, size_t length);
 /* Closes it, to open it again at once. */
 void port_reopen(struct port *port);
 
+/* Says whether something waits to be sent, which opens a port that rests. */
+void port_want(struct port *port, bool wanted);
+
 /* Logs under its name, within its limit on lines. */
 void port_warn(struct port *port, const char *text);
 
 /* For drivers: */
 
 void port_opened(struct port *port, const char *remarks);
+void port_rest(struct port *port); /* only while it is up and not wanted */
 __attribute__((format(printf, 2, 3))) void port_failed(struct port *port, const char *format, ...);

@@ -1,6 +1,7 @@
 """Devices reached over the network, which refuse, close, stall and bend the protocol."""
 
 import os
+import select
 import socket
 import subprocess
 import time
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from gateway import PATIENCE_S, mbap, read_pdu, wait_for, write_pdu
-from peers import NO_PATH, NO_REPLY, bus, exception_pdu, listener, receive, wait_answer
+from peers import NO_PATH, NO_REPLY, bus, exception_pdu, listener, receive, section, wait_answer
 
 FAILED = exception_pdu(NO_REPLY)
 
@@ -41,9 +42,9 @@ def test_its_one_connection_is_taken(serve, line):
     with socket.create_connection((line.host, line.port)):
         gateway, master = serve()
         began = time.monotonic()
-        gateway.wait_log("does it allow another connection")
         for _ in range(300):
             assert master.ask(read_pdu(0)) in (exception_pdu(NO_PATH), FAILED)
+        gateway.wait_log("does it allow another connection")
         assert line.stats()["opens"] < 5 + 8 * (time.monotonic() - began)
     assert wait_answer(master) == 1000
 
@@ -63,13 +64,35 @@ def test_a_busy_master_does_not_defeat_the_back_off(start):
         assert answers == {exception_pdu(NO_REPLY, 6), exception_pdu(NO_PATH, 6)}
 
 
-def test_it_closes_when_idle(serve, line):
-    line.fault(None, "close-idle", delay="900ms")
-    gateway, master = serve()
-    for opens in (2, 3):
-        wait_for(lambda: line.stats()["opens"] >= opens)
-        assert master.read(0) == [1000]
-    assert "error" not in gateway.log()
+def test_it_closes_when_idle_and_is_left_alone_until_asked(start):
+    with socket.create_server(("127.0.0.1", 0)) as device:
+        device.settimeout(PATIENCE_S)
+        config = listener() + bus(f"127.0.0.1:{device.getsockname()[1]}")
+        gateway = start(section("gateway", log_level="debug") + config)
+        master = gateway.master()
+        for rests in range(1, 4):
+            device.accept()[0].close()
+            wait_for(lambda: gateway.log().count("the next request will reconnect") == rests)
+            assert not select.select([device], [], [], 0.3)[0]
+            master.send(write_pdu(0, rests))
+            with device.accept()[0] as connection:
+                connection.sendall(receive(connection, 12))
+            assert master.receive()[2] == write_pdu(0, rests)
+        assert "error" not in gateway.log()
+
+
+def test_a_waiting_write_is_not_sent_into_a_connection_that_may_be_closing(start):
+    with socket.create_server(("127.0.0.1", 0)) as device:
+        device.settimeout(PATIENCE_S)
+        master = start(listener() + bus(f"127.0.0.1:{device.getsockname()[1]}")).master()
+        master.socket.sendall(mbap(write_pdu(0, 1)) * 2)
+        with device.accept()[0] as connection:
+            request = receive(connection, 12)
+            replied = time.monotonic()
+            connection.sendall(request)
+            connection.sendall(receive(connection, 12))
+            assert time.monotonic() - replied >= 0.1
+        assert [master.receive()[2] for _ in range(2)] == [write_pdu(0, 1)] * 2
 
 
 def test_it_closes_after_every_reply(start):
