@@ -15,7 +15,7 @@ static json_t *text_of(const json_t *value)
     if (json_is_string(value))
         return json_copy((json_t *)value);
     if (json_is_boolean(value))
-        return json_string(json_is_true(value) ? "1" : "0");
+        return json_string(json_is_true(value) ? "true" : "false");
     if (json_is_integer(value))
         return json_sprintf("%" JSON_INTEGER_FORMAT, json_integer_value(value));
     return json_is_real(value) ? json_sprintf("%.17g", json_real_value(value)) : NULL;
@@ -113,13 +113,18 @@ static const char *take_others(struct order *order, const char *others)
 static void place(struct http_request *request, struct order *order, const char *name,
                   const char *(*take_body)(struct order *order, json_t *body))
 {
+    json_error_t syntax;
     json_t *body = request->body_length == 0 ? json_object()
                                              : json_loadb(request->body, request->body_length,
-                                                          JSON_REJECT_DUPLICATES, NULL);
+                                                          JSON_REJECT_DUPLICATES, &syntax);
+    const char *error = "the body must be a JSON object";
+    if (!body && request->body_length > 0 &&
+        json_error_code(&syntax) == json_error_numeric_overflow)
+        error = "a number is too large for JSON; send it as a string";
     snprintf(order->words, sizeof order->words, "%.64s%s%.*s", name, *request->body ? " " : "",
              BODY_WORDS_MAX, request->body);
-    const char *error =
-        json_is_object(body) ? take_body(order, body) : "the body must be a JSON object";
+    if (json_is_object(body))
+        error = take_body(order, body);
     json_decref(body);
     if (!error)
         error = take_others(order, http_query(request, "others"));

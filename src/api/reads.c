@@ -29,7 +29,7 @@ struct read {
     struct request *request; /* or NULL while it waits for room */
     struct unit unit;
     const struct point *point; /* if only one is wanted */
-    bool is_loopback;
+    bool by_name, is_loopback;
     json_t *(*result)(const struct read *read);
     time_us began_at;
     struct failure failure; /* the latest */
@@ -94,16 +94,33 @@ static void conclude(struct read *read)
     read_free(read);
 }
 
+/* Those of a gateway further on mean the same as this one's. */
+static bool reached_device(const struct request *request)
+{
+    uint8_t code = pdu_is_exception(&request->reply) ? request->reply.bytes[1] : 0;
+    return request->outcome == OUTCOME_REPLY && code != EXCEPTION_NO_PATH &&
+           code != EXCEPTION_NO_REPLY;
+}
+
+static bool divide(struct read *read, const struct request *request)
+{
+    return read->by_name && request->outcome == OUTCOME_REPLY &&
+           readings_divide(read->unit.profile, read->point ? &read->point : NULL, 1, read->readings,
+                           &read->count, read->done, &request->reply);
+}
+
 /* A device may refuse some points and give the rest. Any other failure ends the read. */
 static void take_answer(struct read *read)
 {
     struct request *request = read->request;
     bool good = read->is_loopback ? pdu_equal(&request->pdu, &request->reply)
                                   : reading_take(&read->readings[read->done], &request->reply);
-    read->done++;
-    if (!good) {
+    if (good) {
+        read->done++;
+    } else if (!divide(read, request)) {
+        read->done++;
         read->failure = failure_of(read->poller->api, request);
-        read->failed = request->outcome == OUTCOME_REPLY ? read->failed + 1 : read->count;
+        read->failed = reached_device(request) ? read->failed + 1 : read->count;
     }
     master_release(request);
     read->request = NULL;
@@ -214,6 +231,7 @@ static void read_points(struct http_request *request, struct unit unit, const st
     struct read *read = read_open(request, unit, unit.profile->point_count);
     if (!read)
         return;
+    read->by_name = true;
     read->point = point;
     unsigned max_read = unit.device ? unit.device->config.max_read : READ_REGISTERS_MAX;
     read->count = readings_plan(unit.profile, point ? &point : NULL, 1, max_read, read->readings);

@@ -212,7 +212,34 @@ static void make_stamp(char stamp[STAMP_SIZE])
     snprintf(stamp + used, STAMP_SIZE - used, ".%03dZ ", (int)(now.tv_nsec / 1000000));
 }
 
-/* Shows all of the values or none. */
+static bool reads_whole_profile(const struct reader *reader)
+{
+    return reader->points && reader->remote.line.operand_count == 0;
+}
+
+/* Shows all of the values or none; but of a whole profile, those that the device has. */
+static enum status read_and_show(struct reader *reader, const char *stamp, json_t *result)
+{
+    struct remote *remote = &reader->remote;
+    enum status failure = STATUS_OK;
+    for (size_t i = 0; i < reader->reading_count;) {
+        struct pdu request, reply;
+        pdu_make_read(&request, reader->readings[i].span);
+        enum status status =
+            client_exchange(&remote->client, (uint8_t)remote->unit, &request, &reply, 1);
+        if (reader->points && readings_divide(remote->profile, reader->points, reader->point_count,
+                                              reader->readings, &reader->reading_count, i, &reply))
+            continue;
+        reading_take(&reader->readings[i++], &reply);
+        status = remote_judge(remote, status, &request, &reply, result);
+        if (status != STATUS_OK && !(reads_whole_profile(reader) && reading_is_refused(&reply)))
+            return status;
+        failure = status == STATUS_OK ? failure : status;
+    }
+    (reader->points ? show_points : show_registers)(reader, stamp, result);
+    return failure;
+}
+
 static enum status take_sample(struct reader *reader)
 {
     struct remote *remote = &reader->remote;
@@ -222,11 +249,7 @@ static enum status take_sample(struct reader *reader)
         make_stamp(stamp);
         json_object_set_new(result, "time", json_stringn(stamp, strlen(stamp) - 1));
     }
-    enum status status = STATUS_OK;
-    for (size_t i = 0; i < reader->reading_count && status == STATUS_OK; i++)
-        status = remote_read(remote, &reader->readings[i], result);
-    if (status == STATUS_OK)
-        (reader->points ? show_points : show_registers)(reader, stamp, result);
+    enum status status = read_and_show(reader, stamp, result);
     if (remote->json)
         print_json(result, remote->encoding.type == VALUE_FLOAT64 ? DBL_DECIMAL_DIG : DBL_DIG);
     else

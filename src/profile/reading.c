@@ -25,11 +25,10 @@ static const struct point *first_wanted(const struct profile *profile, const boo
 }
 
 /* The longest read that may start with `start`. */
-static struct span reach_of(const struct profile *profile, struct span start, unsigned max_read)
+static struct span reach_of(const struct profile *profile, struct span start,
+                            unsigned max_registers, unsigned max_bits)
 {
-    unsigned longest = count_min(max_read, READ_REGISTERS_MAX);
-    if (table_holds_bits(start.table))
-        longest *= BITS_PER_REGISTER;
+    unsigned longest = table_holds_bits(start.table) ? max_bits : max_registers;
     struct span reach = start;
     for (size_t i = 0; i < profile->readable_count; i++)
         if (span_contains(profile->readable[i], start))
@@ -38,21 +37,24 @@ static struct span reach_of(const struct profile *profile, struct span start, un
     return reach;
 }
 
-size_t readings_plan(const struct profile *profile, const struct point *const *points, size_t count,
-                     unsigned max_read, struct reading *readings)
+static void mark_wanted(const struct profile *profile, const struct point *const *points,
+                        size_t count, bool *wanted)
 {
-    bool wanted[PROFILE_POINTS_MAX] = {false};
     for (size_t i = 0; i < (points ? count : profile->point_count); i++) {
         const struct point *point = points ? points[i] : &profile->points[i];
         wanted[point - profile->points] = point->access != ACCESS_WRITE_ONLY;
         if (point->scale.point)
             wanted[point->scale.point - profile->points] = true;
     }
+}
 
-    /* Some read must take the lowest point left, and none can do better than to start there. */
+/* Some read must take the lowest point left, and none can do better than to start there. */
+static size_t cover_wanted(const struct profile *profile, bool *wanted, unsigned max_registers,
+                           unsigned max_bits, struct reading *readings)
+{
     size_t planned = 0;
     for (const struct point *first; (first = first_wanted(profile, wanted));) {
-        struct span span = first->span, reach = reach_of(profile, span, max_read);
+        struct span span = first->span, reach = reach_of(profile, span, max_registers, max_bits);
         for (size_t i = 0; i < profile->point_count; i++) {
             if (wanted[i] && span_contains(reach, profile->points[i].span)) {
                 span.count = count_max(span.count, span_end(profile->points[i].span) - span.first);
@@ -62,6 +64,53 @@ size_t readings_plan(const struct profile *profile, const struct point *const *p
         readings[planned++] = (struct reading){.span = span};
     }
     return planned;
+}
+
+size_t readings_plan(const struct profile *profile, const struct point *const *points, size_t count,
+                     unsigned max_read, struct reading *readings)
+{
+    bool wanted[PROFILE_POINTS_MAX] = {false};
+    mark_wanted(profile, points, count, wanted);
+    unsigned longest = count_min(max_read, READ_REGISTERS_MAX);
+    return cover_wanted(profile, wanted, longest, longest * BITS_PER_REGISTER, readings);
+}
+
+bool reading_is_refused(const struct pdu *reply)
+{
+    return reply->length > 1 && pdu_is_exception(reply) &&
+           (reply->bytes[1] == EXCEPTION_ILLEGAL_ADDRESS ||
+            reply->bytes[1] == EXCEPTION_ILLEGAL_VALUE);
+}
+
+static bool only_in(const struct reading *readings, size_t count, size_t index, struct span span)
+{
+    for (size_t i = 0; i < count; i++)
+        if (span_contains(readings[i].span, span) != (i == index))
+            return false;
+    return true;
+}
+
+/* Each new reading starts at a point that no other holds, so the plan stays within its room. */
+bool readings_divide(const struct profile *profile, const struct point *const *points,
+                     size_t point_count, struct reading *readings, size_t *count, size_t index,
+                     const struct pdu *reply)
+{
+    if (!reading_is_refused(reply))
+        return false;
+    struct span refused = readings[index].span;
+    bool wanted[PROFILE_POINTS_MAX] = {false};
+    mark_wanted(profile, points, point_count, wanted);
+    for (size_t i = 0; i < profile->point_count; i++) {
+        struct span span = profile->points[i].span;
+        if (wanted[i] && span_contains(refused, span) && span.count == refused.count)
+            return false;
+        wanted[i] = wanted[i] && only_in(readings, *count, index, span);
+    }
+    --*count;
+    memmove(&readings[index], &readings[index + 1], (*count - index) * sizeof *readings);
+    unsigned half = (refused.count + 1) / 2;
+    *count += cover_wanted(profile, wanted, half, half, &readings[*count]);
+    return true;
 }
 
 bool reading_take(struct reading *reading, const struct pdu *reply)

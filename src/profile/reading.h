@@ -22,6 +22,16 @@ struct reading {
 size_t readings_plan(const struct profile *profile, const struct point *const *points, size_t count,
                      unsigned max_read, struct reading *readings);
 
+/* True if the device objects to the addresses or their number, so that other reads may succeed. */
+bool reading_is_refused(const struct pdu *reply);
+
+/* A device that lacks one address refuses a whole read. If `reply` so refuses reading `index`, and
+ * shorter ones can serve its points, this puts those at the end of the plan instead and returns
+ * true; `index` is then the next to ask. `points` are those that the plan was made for. */
+bool readings_divide(const struct profile *profile, const struct point *const *points,
+                     size_t point_count, struct reading *readings, size_t *count, size_t index,
+                     const struct pdu *reply);
+
 /* False, and not valid, unless `reply` holds the data for its span. */
 bool reading_take(struct reading *reading, const struct pdu *reply);
 

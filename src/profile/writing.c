@@ -85,7 +85,9 @@ bool point_encode(const struct point *point, const char *value, const struct rea
         !point_limits(point, readings, count, &min, &max))
         return say(error, VALUE_ERROR_SIZE, "cannot be scaled while %s is 0 or unknown",
                    scale.point ? scale.point->caption.name : "its scale");
-    bool fits = value_parse_number(value, &raw) && raw.number >= min && raw.number <= max;
+    bool is_quantity = scale_is_given(&scale) || *point->unit; /* "on" is not 1 Hz */
+    bool fits = value_parse_number(value, &raw) && !(is_quantity && raw.kind == VALUE_IS_BOOL) &&
+                raw.number >= min && raw.number <= max;
     if (fits && scale_is_given(&scale))
         value_set_real(&raw, unscaled(point, &scale, raw.number));
     if (point->name_count && !point->range.given && !point->raw_range.given &&

@@ -6,6 +6,7 @@ import struct
 
 import pytest
 from gateway import wait_for, write_pdu
+from peers import bus, listener, section
 from plant import A1000, CFW09, PLAIN, REMOTE_IO, SOLAR, WECC300, Plant, answer
 from simulator import plain_value
 
@@ -325,3 +326,28 @@ def test_writes_are_logged_whatever_happens_meanwhile(plant, event):
     plant.gateway.wait_log("writes to unit 2: run")
     if event != "stop":
         wait_for(lambda: plant.bus.get(A1000, "holding", 1) == 1)
+
+
+def test_a_missing_register_does_not_blank_its_neighbours(sim, start):
+    points = "".join(f"[point p{n}]\naddress = {n}\n" for n in range(95, 103))
+    (sim.directory / "edge.ini").write_text(points)
+    plant = Plant(sim, start, extra=f"[unit {OWN}]\nbus = bus\nprofile = ./edge.ini\n")
+    plant.bus.device(OWN, registers=100)
+    master = plant.gateway.master()
+    assert list(plant.values(OWN).values()) == master.read(95, 5, unit=OWN) + [None] * 3
+
+
+def test_a_far_gateways_failure_ends_the_read(sim, start):
+    far = start(listener() + section("gateway", status_unit=250))
+    near = bus(f"127.0.0.1:{far.port()}", "far", units=OWN)
+    plant = Plant(sim, start, extra=f"{near}[unit {OWN}]\nprofile = weg-wecc300\n")
+    before = plant.get("status")["requests"]
+    status, body = plant.ask("GET", f"units/{OWN}/points")
+    assert status == 502 and "0x0A" in body["error"]
+    assert plant.get("status")["requests"] == before + 1
+
+
+def test_values_of_the_wrong_kind_or_size(plant):
+    assert "from 0 to 60 Hz" in plant.put(A1000, "speed_reference", True)[1]["error"]
+    assert "as a string" in plant.put(A1000, "speed_reference", 2**64)[1]["error"]
+    assert plant.bus.stats()["writes"] == 0

@@ -377,3 +377,20 @@ def test_list_needs_no_gateway():
     assert {"name": "set_tan_phi", "label": "Set tan(phi)", "parameters": ["value"]} in listed[
         "commands"
     ]
+
+
+def test_a_whole_profile_shows_the_points_that_the_device_has(plant, tmp_path):
+    site, profile = plant(extra="bus = serial\n[unit 2]\nbus = serial"), tmp_path / "edge.ini"
+    site.bus.device(2, registers=100)
+    profile.write_text("".join(f"[point p{n}]\naddress = {n}\n" for n in range(97, 102)))
+    words = ["read", "--unit", 2, "--profile", profile]
+    result = site.run(*words)
+    assert result.returncode == EXCEPTION and "read holding 101: exception" in result.stderr
+    assert [line.split()[0] for line in result.stdout.splitlines()] == ["p97", "p98", "p99"]
+    assert site.run(*words, "p99", "p100").stdout == ""
+
+
+def test_on_is_no_frequency(plant):
+    site = plant("yaskawa-a1000")
+    result = site.run("write", "speed_reference", "on")
+    assert "must be a number from 0 to 60 Hz" in result.stderr and site.writes() == []
