@@ -21,7 +21,8 @@ static struct fault_tally *tally_of_source(struct gateway *gateway, const struct
 {
     const struct peer *peer = fault->master ? &fault->master->peer : fault->peer;
     const char *listener = fault->master ? fault->master->listener.name : "";
-    uint64_t key = fault->kind + pdu_hash((const uint8_t *)listener, strlen(listener)) +
+    uint64_t cause = fault->kind + (fault->master ? 0 : (uint64_t)fault->value);
+    uint64_t key = cause + pdu_hash((const uint8_t *)listener, strlen(listener)) +
                    (peer ? pdu_hash(peer->address, sizeof peer->address) : 0);
 
     struct fault_source *stalest = gateway->fault_sources;

@@ -65,7 +65,8 @@ struct fault {
     const struct peer *peer;     /* or who would have, if it had become a master */
     const struct pdu *request;
     const char *detail;
-    int64_t value;    /* a delay, a unit ID, an address or a size, as the kind needs */
+    int64_t
+        value; /* a delay, a unit ID, an address or a size; with `peer`, any number for the cause */
     uint64_t repeats; /* filled in: how many went unreported since the last */
 };
 

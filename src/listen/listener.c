@@ -16,8 +16,10 @@ void listener_report(const struct listener *listener, enum fault_kind kind, cons
 {
     char detail[FAULT_TEXT_MAX];
     snprintf(detail, sizeof detail, "%s on %s: %s", peer->name, listener->label, why);
+    int64_t cause = (int64_t)(pdu_hash((const uint8_t *)why, strlen(why)) >> 1);
     fault_report(listener->daemon->gateway,
-                 (struct fault){.kind = kind, .peer = peer, .detail = detail}, clock_now());
+                 (struct fault){.kind = kind, .peer = peer, .value = cause, .detail = detail},
+                 clock_now());
 }
 
 static const struct listener_kind *kind_of(enum transport transport)

@@ -193,7 +193,7 @@ void port_failed(struct port *port, const char *format, ...)
     const struct port_driver *driver = port->driver;
     driver->close(port);
     if (strcmp(reason, port->reason) != 0)
-        tell(port, LOG_LEVEL_ERROR, "%s %s: %s; will keep trying",
+        tell(port, LOG_LEVEL_ERROR, "%s %s: %s (will keep trying)",
              port->state == PORT_UP ? "lost" : "cannot open", port->place, reason);
     memcpy(port->reason, reason, sizeof reason);
     port->retry_us =
