@@ -9,7 +9,7 @@ struct link {
     struct link *next, *previous;
 };
 
-#define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+#define CONTAINER_OF(pointer, type, member) ((type *)(((char *)(pointer)) - offsetof(type, member)))
 
 /* Visits each link. The body may remove the current one, and no other. */
 #define LIST_EACH(at, head)                                                          \

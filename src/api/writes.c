@@ -6,7 +6,8 @@
 
 #define RETRY_US (5 * MILLISECONDS)
 
-_Static_assert((int)COMMAND_REQUESTS_MAX <= (int)MASTER_WINDOW, "a command must fit one chain");
+_Static_assert((size_t)COMMAND_REQUESTS_MAX <= (size_t)MASTER_WINDOW,
+               "a command must fit one chain");
 
 struct write {
     struct master_owner owner;

@@ -100,7 +100,7 @@ static bool scan_network(const struct entry *entry, const char *text, struct net
         return false;
     network->prefix_bits = implied + bits;
     for (unsigned bit = network->prefix_bits; bit < ADDRESS_BITS; bit++)
-        network->address[bit / 8] &= (uint8_t) ~(0x80U >> bit % 8);
+        network->address[bit / 8] &= ~(0x80U >> bit % 8);
     return true;
 }
 

@@ -111,7 +111,7 @@ static void set_integer(struct value *value, bool negative, uint64_t magnitude)
 
 static void set_bool(struct value *value, bool on)
 {
-    set_integer(value, false, on);
+    set_integer(value, false, on ? 1U : 0U);
     value->kind = VALUE_IS_BOOL;
 }
 

@@ -3,6 +3,11 @@
 
 #include "tools/benchmark/check.h"
 
+struct write {
+    int64_t sent_ns;
+    bool acknowledged;
+};
+
 struct group {
     int port;
     int masters;
@@ -21,10 +26,7 @@ struct group {
     /* Over the whole run. */
     uint64_t verdicts[VERDICT_COUNT];
     unsigned served, dropped; /* masters that got a right answer; that lost their connection */
-    struct write {
-        int64_t sent_ns;
-        bool acknowledged;
-    } * writes; /* of ACTION_WRITE, by value less one */
+    struct write *writes;     /* of ACTION_WRITE, by value less one */
     size_t write_count;
 
     /* After the warm-up. */

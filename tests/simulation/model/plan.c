@@ -147,7 +147,7 @@ static void install_bus(const struct world *world, struct installation *installa
 
 static void bar_unit(struct unit_set *units, unsigned unit)
 {
-    units->bits[unit / 8] &= (uint8_t) ~(1U << unit % 8);
+    units->bits[unit / 8] &= ~(1U << unit % 8);
 }
 
 static void install_client(struct installation *installation, const struct client *client)
