@@ -11,7 +11,7 @@ static void reject_input(struct session *session, struct fault fault, time_us no
 {
     session_report(session, fault, now);
     receiver_clear(&session->receiver);
-    session->input_ended = !is_datagram(session);
+    session->input_ended |= !is_datagram(session);
 }
 
 /* Many an RTU request is also the start of a valid MBAP frame, which would reach a device as

@@ -9,7 +9,7 @@ set(allowed
     "v?snprintf"
     "__(mem[a-z]+|str[a-z]+|v?snprintf)_chk" # _FORTIFY_SOURCE
     "__stack_chk_.*|_GLOBAL_OFFSET_TABLE_|__aeabi_.*|__u?(div|mod|divmod|mul)[sdt]i[34]")
-set(instrumentation "__(asan|ubsan|sanitizer|sancov|gcov|llvm|odr_asan|unnamed|start_|stop_).*")
+set(instrumentation "___?(asan|ubsan|sanitizer|sancov|gcov|llvm|odr_asan|unnamed|start_|stop_).*")
 list(JOIN allowed "|" allowed)
 
 execute_process(COMMAND ${NM} --format=sysv ${LIBRARY} OUTPUT_VARIABLE table RESULT_VARIABLE failed)
