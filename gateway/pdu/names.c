@@ -1,7 +1,8 @@
 #include "gateway/pdu/names.h"
 
+#include "gateway/base/append.h"
+
 #include <stdio.h>
-#include <string.h>
 
 enum {
     VALUES_SHOWN = 8
@@ -61,13 +62,13 @@ static void append_values(char *text, const uint8_t *data, size_t length, bool w
 {
     size_t step = words ? 2 : 1;
     for (size_t i = 0; i < length / step && i <= VALUES_SHOWN; i++) {
-        size_t used = strlen(text);
+
         if (i == VALUES_SHOWN)
-            snprintf(text + used, PDU_DESCRIPTION_MAX - used, " ...");
+            append_format(text, PDU_DESCRIPTION_MAX, " ...");
         else if (words)
-            snprintf(text + used, PDU_DESCRIPTION_MAX - used, " %u", word_get(data + 2 * i));
+            append_format(text, PDU_DESCRIPTION_MAX, " %u", word_get(data + 2 * i));
         else
-            snprintf(text + used, PDU_DESCRIPTION_MAX - used, " %02X", data[i]);
+            append_format(text, PDU_DESCRIPTION_MAX, " %02X", data[i]);
     }
 }
 

@@ -1,11 +1,10 @@
 /* The faults in words. */
+#include "gateway/base/append.h"
 #include "gateway/bus/bus.h"
 #include "gateway/pdu/names.h"
 #include "gateway/report/fault.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 
 /* In a text, $v is the fault's value and $m the same as a duration; $r is its request and $d its
@@ -110,25 +109,18 @@ bool fault_is_warning(enum fault_kind kind)
            kind != FAULT_PORT_DOWN;
 }
 
-__attribute__((format(printf, 2, 3))) static void append(char *text, const char *format, ...)
-{
-    size_t used = strlen(text);
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text + used, FAULT_TEXT_MAX - used, format, arguments);
-    va_end(arguments);
-}
+#define APPEND(text, ...) append_format(text, FAULT_TEXT_MAX, __VA_ARGS__)
 
 static void append_duration(char *text, time_us duration_us)
 {
-    append(text, "%" PRId64 " ms", (duration_us + MILLISECONDS / 2) / MILLISECONDS);
+    APPEND(text, "%" PRId64 " ms", (duration_us + MILLISECONDS / 2) / MILLISECONDS);
 }
 
 static void append_field(char *text, const struct fault *fault, char field)
 {
     char request[PDU_DESCRIPTION_MAX];
     if (field == 'v') {
-        append(text, "%" PRId64, fault->value);
+        APPEND(text, "%" PRId64, fault->value);
     } else if (field == 'm') {
         append_duration(text, fault->value);
     } else if (field == 't' && fault->device) {
@@ -137,29 +129,29 @@ static void append_field(char *text, const struct fault *fault, char field)
         append_duration(text, fault->bus->config.max_wait_us);
     } else if (field == 'h' && fault->bus) {
         bool serial = fault->bus->config.wire.medium == MEDIUM_SERIAL;
-        append(text, "%s",
+        APPEND(text, "%s",
                serial ? "baud, format, wiring, termination and bias" : "the bus's protocol");
     } else if (field == 'd' && fault->detail) {
-        append(text, "%s", fault->detail);
+        APPEND(text, "%s", fault->detail);
     } else if (field == 'r' && fault->request) {
         pdu_describe_request(fault->request, request);
-        append(text, "%s", request);
+        APPEND(text, "%s", request);
     }
 }
 
 static void append_place(char *text, const struct fault *fault)
 {
     if (fault->bus)
-        append(text, "bus %s", fault->bus->config.name);
+        APPEND(text, "bus %s", fault->bus->config.name);
     else if (fault->master)
-        append(text, "master %s on listener %s", fault->master->peer.name,
+        APPEND(text, "master %s on listener %s", fault->master->peer.name,
                fault->master->listener.name);
     if (fault->device)
-        append(text, ", device %u", fault->device->address);
+        APPEND(text, ", device %u", fault->device->address);
     if (fault->device && fault->device->config.name[0])
-        append(text, " (%s)", fault->device->config.name);
+        APPEND(text, " (%s)", fault->device->config.name);
     if (text[0])
-        append(text, ": ");
+        APPEND(text, ": ");
 }
 
 void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX])
@@ -168,7 +160,7 @@ void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX])
     append_place(text, fault);
     for (const char *at = kinds[fault->kind].text; *at;) {
         int plain = (int)strcspn(at, "$");
-        append(text, "%.*s", plain, at);
+        APPEND(text, "%.*s", plain, at);
         at += plain;
         if (*at) {
             append_field(text, fault, at[1]);
@@ -176,7 +168,7 @@ void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX])
         }
     }
     if (fault->bus && fault->master)
-        append(text, " [asked by %s]", fault->master->peer.name);
+        APPEND(text, " [asked by %s]", fault->master->peer.name);
     if (fault->repeats > 0)
-        append(text, " [%" PRIu64 " more since last reported]", fault->repeats);
+        APPEND(text, " [%" PRIu64 " more since last reported]", fault->repeats);
 }

@@ -3,6 +3,7 @@
  * after any failure, or when bytes come unasked: no late reply can pass for the next one. */
 #include "src/client/client.h"
 
+#include "gateway/base/append.h"
 #include "gateway/pdu/expectation.h"
 #include "src/config/ini/scan.h"
 #include "src/port/address.h"
@@ -41,11 +42,10 @@ __attribute__((format(printf, 3, 4))) static enum status
 fail(struct client *client, enum status status, const char *format, ...)
 {
     endpoint_format(&client->endpoint, client->error, sizeof client->error / 2);
-    size_t used = strlen(client->error);
-    used += (size_t)snprintf(client->error + used, sizeof client->error - used, ": ");
+    append_format(client->error, sizeof client->error, ": ");
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(client->error + used, sizeof client->error - used, format, arguments);
+    append_vformat(client->error, sizeof client->error, format, arguments);
     va_end(arguments);
     client_close(client);
     return status;

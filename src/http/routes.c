@@ -1,3 +1,4 @@
+#include "gateway/base/append.h"
 #include "src/api/api.h"
 #include "src/http/server.h"
 #include "src/report/printable.h"
@@ -93,12 +94,10 @@ static const struct embedded_file *find_file(const char *path)
 static void refuse_method(struct http_request *request, const char *pattern)
 {
     char methods[32] = "";
-    for (size_t i = 0; i < COUNT_OF(routes); i++) {
-        size_t length = strlen(methods);
+    for (size_t i = 0; i < COUNT_OF(routes); i++)
         if (strcmp(routes[i].path, pattern) == 0)
-            snprintf(methods + length, sizeof methods - length, "%s%s", length ? ", " : "",
-                     routes[i].method);
-    }
+            append_format(methods, sizeof methods, "%s%s", methods[0] ? ", " : "",
+                          routes[i].method);
     http_answer_error(request, MHD_HTTP_METHOD_NOT_ALLOWED, "this path takes %s", methods);
     http_add_header(request, MHD_HTTP_HEADER_ALLOW, methods);
 }

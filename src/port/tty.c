@@ -1,6 +1,8 @@
 /* Any baud rate needs termios2, whose header clashes with <termios.h> and so with <uv.h>. */
 #include "src/port/tty.h"
 
+#include "gateway/base/append.h"
+
 #include <asm/termbits.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -27,12 +29,11 @@ enum {
 
 __attribute__((format(printf, 2, 3))) static void remark(char *reason, const char *format, ...)
 {
-    size_t used = strlen(reason);
-    if (used > 0 && used + 2 < REASON_SIZE)
-        used += (size_t)snprintf(reason + used, REASON_SIZE - used, "; ");
+    if (reason[0])
+        append_format(reason, REASON_SIZE, "; ");
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(reason + used, REASON_SIZE - used, format, arguments);
+    append_vformat(reason, REASON_SIZE, format, arguments);
     va_end(arguments);
 }
 

@@ -1,5 +1,6 @@
 #include "src/profile/writing.h"
 
+#include "gateway/base/append.h"
 #include "src/number.h"
 
 #include <math.h>
@@ -19,18 +20,16 @@ struct stage {
     size_t count;
 };
 
-/* Adds to a message, as far as it has room. Returns false, for its caller to return. */
+/* Adds a piece whole or not at all, so no character is cut. Returns false, for its caller. */
 __attribute__((format(printf, 3, 4))) static bool say(char *message, size_t size,
                                                       const char *format, ...)
 {
     size_t length = strlen(message);
     va_list arguments;
     va_start(arguments, format);
-    bool is_cut =
-        vsnprintf(message + length, size - length, format, arguments) >= (int)(size - length);
-    va_end(arguments);
-    if (is_cut)
+    if (!append_vformat(message, size, format, arguments))
         message[length] = '\0';
+    va_end(arguments);
     return false;
 }
 

@@ -1,9 +1,9 @@
 #include "src/report/status_text.h"
 
+#include "gateway/base/append.h"
 #include "gateway/base/bytes.h"
 #include "src/report/member.h"
 
-#include <stdarg.h>
 #include <string.h>
 
 #define FULL_LOAD 0.9
@@ -25,14 +25,7 @@ struct listing {
     void (*fill)(struct row *row, json_t *item);
 };
 
-__attribute__((format(printf, 2, 3))) static void append(char *cell, const char *format, ...)
-{
-    size_t used = strlen(cell);
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(cell + used, CELL_SIZE - used, format, arguments);
-    va_end(arguments);
-}
+#define APPEND(cell, ...) append_format(cell, CELL_SIZE, __VA_ARGS__)
 
 static char *next_cell(struct row *row)
 {
@@ -45,20 +38,20 @@ static void append_duration(char *cell, double seconds)
 {
     long long s = (long long)seconds;
     if (s < 60)
-        append(cell, "%llds", s);
+        APPEND(cell, "%llds", s);
     else if (s < 3600)
-        append(cell, "%lldm %llds", s / 60, s % 60);
+        APPEND(cell, "%lldm %llds", s / 60, s % 60);
     else if (s < 86400)
-        append(cell, "%lldh %lldm", s / 3600, s / 60 % 60);
+        APPEND(cell, "%lldh %lldm", s / 3600, s / 60 % 60);
     else
-        append(cell, "%lldd %lldh", s / 86400, s / 3600 % 24);
+        APPEND(cell, "%lldd %lldh", s / 86400, s / 3600 % 24);
 }
 
 static void append_units(char *cell, const json_t *device)
 {
     const json_t *units = json_object_get(device, "units");
     for (size_t i = 0; i < json_array_size(units); i++)
-        append(cell, "%s%.0f", i ? "," : "", json_number_value(json_array_get(units, i)));
+        APPEND(cell, "%s%.0f", i ? "," : "", json_number_value(json_array_get(units, i)));
 }
 
 static void append_faults(char *cell, json_t *item)
@@ -66,7 +59,7 @@ static void append_faults(char *cell, json_t *item)
     json_t *faults = json_object_get(item, "faults");
     for (void *at = json_object_iter(faults); at; at = json_object_iter_next(faults, at))
         if (strcmp(json_object_iter_key(at), "online") != 0)
-            append(cell, "%s%s %.0f", cell[0] ? ", " : "", json_object_iter_key(at),
+            APPEND(cell, "%s%s %.0f", cell[0] ? ", " : "", json_object_iter_key(at),
                    json_number_value(json_object_iter_value(at)));
 }
 
@@ -77,12 +70,12 @@ static double counter(const json_t *item, const char *name)
 
 static void fill_bus(struct row *row, json_t *bus)
 {
-    append(next_cell(row), "%s", member_text(bus, "name"));
-    append(next_cell(row), "%s", member_text(bus, "state"));
-    append(next_cell(row), "%.0f%%", 100 * member_number(bus, "load"));
-    append(next_cell(row), "%.0f", member_number(bus, "queue"));
-    append(next_cell(row), "%.0f", counter(bus, "requests"));
-    append(next_cell(row), "%s", member_text(bus, "port"));
+    APPEND(next_cell(row), "%s", member_text(bus, "name"));
+    APPEND(next_cell(row), "%s", member_text(bus, "state"));
+    APPEND(next_cell(row), "%.0f%%", 100 * member_number(bus, "load"));
+    APPEND(next_cell(row), "%.0f", member_number(bus, "queue"));
+    APPEND(next_cell(row), "%.0f", counter(bus, "requests"));
+    APPEND(next_cell(row), "%s", member_text(bus, "port"));
     append_faults(next_cell(row), bus);
 }
 
@@ -90,35 +83,35 @@ static void fill_device(struct row *row, json_t *device)
 {
     const json_t *times = json_object_get(device, "response_ms");
     double hits = counter(device, "cache_hits"), covered = hits + counter(device, "cache_misses");
-    append(next_cell(row), "%s:%.0f", member_text(device, "bus"), member_number(device, "address"));
+    APPEND(next_cell(row), "%s:%.0f", member_text(device, "bus"), member_number(device, "address"));
     append_units(next_cell(row), device);
-    append(next_cell(row), "%s", member_text(device, "name"));
-    append(next_cell(row), "%s", member_text(device, "state"));
-    append(next_cell(row), "%.0f", counter(device, "requests"));
+    APPEND(next_cell(row), "%s", member_text(device, "name"));
+    APPEND(next_cell(row), "%s", member_text(device, "state"));
+    APPEND(next_cell(row), "%.0f", counter(device, "requests"));
     char *cell = next_cell(row);
     if (json_is_object(times))
-        append(cell, "%.1f/%.1f ms", member_number(times, "recent"), member_number(times, "max"));
+        APPEND(cell, "%.1f/%.1f ms", member_number(times, "recent"), member_number(times, "max"));
     cell = next_cell(row);
     if (covered > 0)
-        append(cell, "%.0f (%.0f%%)", hits, 100 * hits / covered);
+        APPEND(cell, "%.0f (%.0f%%)", hits, 100 * hits / covered);
     cell = next_cell(row);
     if (counter(device, "exceptions") > 0)
-        append(cell, "exception %.0f", counter(device, "exceptions"));
+        APPEND(cell, "exception %.0f", counter(device, "exceptions"));
     append_faults(cell, device);
 }
 
 static void fill_master(struct row *row, json_t *master)
 {
-    append(next_cell(row), "%s", member_text(master, "address"));
-    append(next_cell(row), "%s", member_text(master, "listener"));
-    append(next_cell(row), "%.1f/s", member_number(master, "request_rate"));
-    append(next_cell(row), "%.0f%%", 100 * member_number(master, "line_share"));
-    append(next_cell(row), "%.0f", member_number(master, "requests"));
+    APPEND(next_cell(row), "%s", member_text(master, "address"));
+    APPEND(next_cell(row), "%s", member_text(master, "listener"));
+    APPEND(next_cell(row), "%.1f/s", member_number(master, "request_rate"));
+    APPEND(next_cell(row), "%.0f%%", 100 * member_number(master, "line_share"));
+    APPEND(next_cell(row), "%.0f", member_number(master, "requests"));
     append_duration(next_cell(row), member_number(master, "connected_s"));
-    append(next_cell(row), "%s", member_text(master, "priority"));
-    append(next_cell(row), "%s",
+    APPEND(next_cell(row), "%s", member_text(master, "priority"));
+    APPEND(next_cell(row), "%s",
            member_flag(master, "refused") ? "(refused)" : member_text(master, "rule"));
-    append(next_cell(row), "%s", member_text(master, "role"));
+    APPEND(next_cell(row), "%s", member_text(master, "role"));
 }
 
 static const struct listing listings[] = {
@@ -149,11 +142,11 @@ static void fill_row(struct row *row, const struct listing *listing, const json_
         listing->fill(row, json_array_get(items, index - 1));
     while (index == 0 && row->count < COLUMNS_MAX && listing->headings[row->count]) {
         const char *heading = listing->headings[row->count];
-        append(next_cell(row), "%s", heading);
+        APPEND(next_cell(row), "%s", heading);
     }
     for (size_t i = 0; i < row->count; i++)
         if (!row->cells[i][0])
-            append(row->cells[i], "-");
+            APPEND(row->cells[i], "-");
 }
 
 static void print_listing(const struct listing *listing, const json_t *status, FILE *out)
