@@ -7,95 +7,113 @@
 #include <inttypes.h>
 #include <string.h>
 
-/* In a text, $v is the fault's value and $m the same as a duration; $r is its request and $d its
- * detail; $t is the device's timeout and $w the bus's max_wait; $h is what to check on such a bus.
- */
+/* In a text:
+ *   $v  the fault's value          $r  its request    $t  the device's timeout
+ *   $m  the same, as a duration    $d  its detail     $w  the bus's max_wait
+ *   $h  what to check on such a bus */
 static const struct {
     const char *name, *text;
 } kinds[FAULT_KINDS] = {
-    [FAULT_TIMEOUT] = {"timeout", "silence: no reply to \"$r\" within timeout $t; check power, "
-                                  "address, $h, or raise timeout"},
+    /* clang-format off */
+    /* Of a device. */
+    [FAULT_TIMEOUT] = {"timeout",
+        "silence: no reply to \"$r\" within timeout $t; check power, address, $h, or raise "
+        "timeout"},
     [FAULT_DAMAGED] = {"damaged",
-                       "damaged reply (bad CRC or checksum, or cut short); check baud, format, "
-                       "termination and bias, and that no two devices share the address"},
+        "damaged reply (bad CRC or checksum, or cut short); check baud, format, termination and "
+        "bias, and that no two devices share the address"},
     [FAULT_LATE_REPLY] = {"late_reply",
-                          "late reply: it came after $m, and timeout is $t$d; raise timeout"},
+        "late reply: it came after $m, and timeout is $t$d; raise timeout"},
     [FAULT_WRONG_SIZE] = {"wrong_size",
-                          "reply dropped: its byte count, $v, is not what was asked for; if the "
-                          "device does this by design, set any_byte_count = yes for the unit"},
-    [FAULT_WRONG_ACKNOWLEDGEMENT] =
-        {"wrong_acknowledgement",
-         "reply dropped: it does not repeat what was sent; if the device does this by design, set "
-         "any_acknowledgement = yes for the unit"},
+        "reply dropped: its byte count, $v, is not what was asked for; if the device does this "
+        "by design, set any_byte_count = yes for the unit"},
+    [FAULT_WRONG_ACKNOWLEDGEMENT] = {"wrong_acknowledgement",
+        "reply dropped: it does not repeat what was sent; if the device does this by design, set "
+        "any_acknowledgement = yes for the unit"},
     [FAULT_WRONG_ADDRESS] = {"wrong_address",
-                             "reply dropped: it came from another address, $v; if the device does "
-                             "this by design, set any_reply_address = yes for the unit"},
-    [FAULT_WRONG_TRANSACTION] =
-        {"wrong_transaction", "reply dropped: it has the wrong transaction ID, $v; if the device "
-                              "always does this, set any_transaction_id = yes for the unit"},
-    [FAULT_WRONG_LENGTH] =
-        {"wrong_length",
-         "reply dropped: its MBAP length disagrees with its contents; reconnecting"},
+        "reply dropped: it came from another address, $v; if the device does this by design, set "
+        "any_reply_address = yes for the unit"},
+    [FAULT_WRONG_TRANSACTION] = {"wrong_transaction",
+        "reply dropped: it has the wrong transaction ID, $v; if the device always does this, set "
+        "any_transaction_id = yes for the unit"},
+    [FAULT_WRONG_LENGTH] = {"wrong_length",
+        "reply dropped: its MBAP length disagrees with its contents; reconnecting"},
     [FAULT_PROBE_UNANSWERED] = {"probe_unanswered",
-                                "the probe \"$r\" went unanswered; if the device is there but "
-                                "ignores it, name another with probe, or set resync = wait "
-                                "and a short late_window"},
+        "the probe \"$r\" went unanswered; if the device is there but ignores it, name another "
+        "with probe, or set resync = wait and a short late_window"},
     [FAULT_DOUBT] = {"doubt",
-                     "\"$r\" failed: its reply could not be told from a late reply to an earlier "
-                     "request; raise timeout, or see probe, resync and late_window"},
-    [FAULT_WIDENING_REFUSED] =
-        {"widening_refused",
-         "the widened \"$r\" failed, so reads in that range stay as asked for a minute; if this "
-         "repeats, split the cache range at its gaps or set max_read"},
-    [FAULT_NO_CACHE_MEMORY] = {"no_cache_memory", "out of memory: its cache is off"},
-    [FAULT_OFFLINE] =
-        {"offline",
-         "offline after $v silent requests; its reads now fail at once, except for tests"},
-    [FAULT_ONLINE] = {"online", "back online"},
-    [FAULT_KNOWN_OFFLINE] = {"known_offline", "\"$r\" was not sent: the device is offline"},
-    [FAULT_JUNK] = {"junk", "junk: $v stray bytes dropped; check $h"},
-    [FAULT_FOREIGN] = {"foreign", "foreign traffic: dropped $d address $v; look for a second "
-                                  "master on the line, or raise late_window"},
-    [FAULT_ECHO] = {"echo", "the adapter echoes what is sent; set echo = yes, or the echo of a "
-                            "write can pass for its acknowledgement"},
+        "\"$r\" failed: its reply could not be told from a late reply to an earlier request; "
+        "raise timeout, or see probe, resync and late_window"},
+    [FAULT_WIDENING_REFUSED] = {"widening_refused",
+        "the widened \"$r\" failed, so reads in that range stay as asked for a minute; if this "
+        "repeats, split the cache range at its gaps or set max_read"},
+    [FAULT_NO_CACHE_MEMORY] = {"no_cache_memory",
+        "out of memory: its cache is off"},
+    [FAULT_OFFLINE] = {"offline",
+        "offline after $v silent requests; its reads now fail at once, except for tests"},
+    [FAULT_ONLINE] = {"online",
+        "back online"},
+    [FAULT_KNOWN_OFFLINE] = {"known_offline",
+        "\"$r\" was not sent: the device is offline"},
+
+    /* Of a bus. */
+    [FAULT_JUNK] = {"junk",
+        "junk: $v stray bytes dropped; check $h"},
+    [FAULT_FOREIGN] = {"foreign",
+        "foreign traffic: dropped $d address $v; look for a second master on the line, or raise "
+        "late_window"},
+    [FAULT_ECHO] = {"echo",
+        "the adapter echoes what is sent; set echo = yes, or the echo of a write can pass for "
+        "its acknowledgement"},
     [FAULT_NO_ECHO] = {"no_echo",
-                       "a reply came with no echo before it; if this repeats, set echo = no"},
+        "a reply came with no echo before it; if this repeats, set echo = no"},
     [FAULT_NEVER_QUIET] = {"never_quiet",
-                           "the line never fell quiet within max_wait $w, so nothing could be "
-                           "sent; look for a second master, a babbling device or missing bias"},
-    [FAULT_BUSY] = {"busy", "busy: \"$r\" could not start within max_wait $w; poll less, cache "
-                            "more, or raise baud or max_wait"},
-    [FAULT_PORT_DOWN] = {"port_down", "\"$r\" was not sent: the port is down"},
-    [FAULT_PORT_LOST] = {"port_lost", "port lost: $d"},
+        "the line never fell quiet within max_wait $w, so nothing could be sent; look for a "
+        "second master, a babbling device or missing bias"},
+    [FAULT_BUSY] = {"busy",
+        "busy: \"$r\" could not start within max_wait $w; poll less, cache more, or raise baud "
+        "or max_wait"},
+    [FAULT_PORT_DOWN] = {"port_down",
+        "\"$r\" was not sent: the port is down"},
+    [FAULT_PORT_LOST] = {"port_lost",
+        "port lost: $d"},
     [FAULT_PORT_STALLED] = {"port_stalled",
-                            "the whole bus has been silent for $m; reopening its port"},
-    [FAULT_UART_ERRORS] = {"uart_errors", "the UART counted $d; check baud, format and wiring"},
-    [FAULT_UNMAPPED] =
-        {"unmapped",
-         "unit $v is not mapped; add it to a bus's units, or set default_unit on the listener"},
-    [FAULT_REFUSED] = {"refused", "access refused for \"$r\" on unit $v: $d"},
+        "the whole bus has been silent for $m; reopening its port"},
+    [FAULT_UART_ERRORS] = {"uart_errors",
+        "the UART counted $d; check baud, format and wiring"},
+
+    /* Of a master. */
+    [FAULT_UNMAPPED] = {"unmapped",
+        "unit $v is not mapped; add it to a bus's units, or set default_unit on the listener"},
+    [FAULT_REFUSED] = {"refused",
+        "access refused for \"$r\" on unit $v: $d"},
     [FAULT_BROADCAST_READ] = {"broadcast_read",
-                              "\"$r\" was sent to unit $v, a broadcast, which takes only writes; "
-                              "set default_unit on the listener if one device was meant"},
+        "\"$r\" was sent to unit $v, a broadcast, which takes only writes; set default_unit on "
+        "the listener if one device was meant"},
     [FAULT_NOT_MODBUS_TCP] = {"not_modbus_tcp",
-                              "not Modbus TCP: the MBAP header has a bad protocol ID or length; "
-                              "check the listener's protocol"},
-    [FAULT_RTU_ON_TCP] = {"rtu_on_tcp", "it sends RTU frames to a Modbus TCP port; give it a "
-                                        "listener with protocol = rtu-over-tcp"},
+        "not Modbus TCP: the MBAP header has a bad protocol ID or length; check the listener's "
+        "protocol"},
+    [FAULT_RTU_ON_TCP] = {"rtu_on_tcp",
+        "it sends RTU frames to a Modbus TCP port; give it a listener with protocol = "
+        "rtu-over-tcp"},
     [FAULT_UNFINISHED] = {"unfinished",
-                          "it left a frame unfinished for $m; check that it speaks Modbus TCP"},
+        "it left a frame unfinished for $m; check that it speaks Modbus TCP"},
     [FAULT_MASTER_NOISE] = {"master_noise",
-                            "$v bytes were not a valid request; check protocol, baud and format"},
-    [FAULT_MASTER_ECHO] = {"master_echo", "the adapter echoes what is sent; set echo = yes, or the "
-                                          "echo of an acknowledgement can pass for a new write"},
-    [FAULT_MASTER_GAVE_UP] = {"master_gave_up", "no answer sent to \"$r\": $d"},
+        "$v bytes were not a valid request; check protocol, baud and format"},
+    [FAULT_MASTER_ECHO] = {"master_echo",
+        "the adapter echoes what is sent; set echo = yes, or the echo of an acknowledgement can "
+        "pass for a new write"},
+    [FAULT_MASTER_GAVE_UP] = {"master_gave_up",
+        "no answer sent to \"$r\": $d"},
     [FAULT_MASTER_OVERRUN] = {"master_overrun",
-                              "a request was dropped: too many of its requests are waiting"},
-    [FAULT_TABLE_FULL] = {"table_full", "connection refused: $d; raise max_clients"},
-    [FAULT_EVICTED] =
-        {"evicted",
-         "closed after $m idle to make room for a newcomer; raise max_clients or set idle_timeout"},
-    [FAULT_HANDSHAKE] = {"handshake", "TLS handshake failed: $d"},
+        "a request was dropped: too many of its requests are waiting"},
+    [FAULT_TABLE_FULL] = {"table_full",
+        "connection refused: $d; raise max_clients"},
+    [FAULT_EVICTED] = {"evicted",
+        "closed after $m idle to make room for a newcomer; raise max_clients or set idle_timeout"},
+    [FAULT_HANDSHAKE] = {"handshake",
+        "TLS handshake failed: $d"},
+    /* clang-format on */
 };
 
 const char *fault_name(enum fault_kind kind)
