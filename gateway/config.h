@@ -10,6 +10,8 @@ enum {
     BUSES_MAX = 128,
     NAME_SIZE = 64, /* with the terminating zero */
     LENGTH_RULES_MAX = 8,
+    SERIAL_ADDRESS_MAX = 247, /* the specification reserves those above */
+    ISO1745_ADDRESS_MAX = 30,
     NONE = -1, /* in place of a bus index or a unit ID */
 };
 

@@ -66,7 +66,7 @@ unsigned device_read_limit(const struct device *device, enum table table)
 {
     if (device->bus->framing->translator)
         return 1;
-    return device->config.max_read * (table_holds_bits(table) ? 16 : 1);
+    return table_read_limit(table, device->config.max_read);
 }
 
 time_us device_estimate_us(const struct device *device, unsigned bytes)

@@ -3,10 +3,6 @@
 #include "gateway/bus/bus.h"
 #include "gateway/bus/intake.h"
 
-enum {
-    SERIAL_ADDRESS_MAX = 247
-};
-
 /* Whom a frame with this address speaks for. */
 static uint8_t speaker(const struct bus *bus, uint8_t address)
 {

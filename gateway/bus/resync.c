@@ -5,8 +5,7 @@
 #define LOOPBACK_REST_US (60 * SECONDS)
 enum {
     PROBE_LENGTHS = 3,
-    PROBE_CANDIDATES = PROBE_LENGTHS + 1,
-    LOOPBACK_DATA = 0xA537
+    PROBE_CANDIDATES = PROBE_LENGTHS + 1
 };
 
 /* Reads that the device is likely to answer, best first; count 0 stands for the loopback. */
@@ -29,7 +28,7 @@ static size_t list_candidates(const struct device *device, const struct pdu *pdu
         candidates[count++] = (struct span){at.table, at.first ^ 1, 1};
     } else {
         unsigned step = table_holds_bits(at.table) ? 8 : 1;
-        for (at.count = 1; count < PROBE_LENGTHS && span_end(at) <= 0x10000; at.count += step)
+        for (at.count = 1; count < PROBE_LENGTHS && span_end(at) <= TABLE_SIZE; at.count += step)
             candidates[count++] = at;
     }
     candidates[count++] = loopback;

@@ -19,7 +19,6 @@ enum {
 
 enum {
     ADDRESS_BASE = 0x40,
-    ADDRESS_MAX = 30,
     MODEL = '8',
     CODE_LENGTH = 5,
     BLOCK_LENGTH = 13, /* STX to BCC */
@@ -98,7 +97,7 @@ static struct cut decode(const uint8_t *bytes, size_t have, const struct ruler *
 {
     (void)ruler;
     int address = bytes[0] - ADDRESS_BASE;
-    if (address < 1 || address > ADDRESS_MAX)
+    if (address < 1 || address > ISO1745_ADDRESS_MAX)
         return (struct cut){CUT_JUNK, 1, NONE};
     if (have < 2 || (bytes[1] == STX && have < 1 + BLOCK_LENGTH))
         return (struct cut){CUT_PARTIAL, have, address};

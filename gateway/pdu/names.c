@@ -118,7 +118,7 @@ void pdu_describe_reply(const struct pdu *reply, char text[PDU_DESCRIPTION_MAX])
         const char *name = exception_name(reply->bytes[1]);
         snprintf(text, PDU_DESCRIPTION_MAX, "exception %u (%s)", reply->bytes[1],
                  name ? name : "the device's own code");
-    } else if (function >= FUNCTION_READ_COILS && function <= FUNCTION_READ_INPUT) {
+    } else if (function_reads_table(function)) {
         enum table table = function - FUNCTION_READ_COILS;
         snprintf(text, PDU_DESCRIPTION_MAX, "%s =", table_name(table));
         append_values(text, reply->bytes + 2, reply->length - 2U, !table_holds_bits(table));

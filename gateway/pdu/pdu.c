@@ -50,8 +50,7 @@ static int length_by_shape(struct length length, const uint8_t *bytes, size_t ha
 
 bool pdu_brings_data(uint8_t function)
 {
-    return (function >= FUNCTION_READ_COILS && function <= FUNCTION_READ_INPUT) ||
-           function == FUNCTION_READ_WRITE;
+    return function_reads_table(function) || function == FUNCTION_READ_WRITE;
 }
 
 /* A loopback carries any amount of data; the other diagnostics carry one word. */
@@ -140,14 +139,13 @@ bool pdu_is_read(const struct pdu *request)
 static bool span_from(const uint8_t *first, unsigned count, enum table table, struct span *span)
 {
     *span = (struct span){table, word_get(first), count};
-    return count > 0 && span_end(*span) <= 0x10000 && span_bytes(*span) <= PDU_DATA_MAX;
+    return count > 0 && span_end(*span) <= TABLE_SIZE && span_bytes(*span) <= PDU_DATA_MAX;
 }
 
 bool pdu_read_span(const struct pdu *request, struct span *span)
 {
     const uint8_t *bytes = request->bytes;
-    return request->length == 5 && bytes[0] >= FUNCTION_READ_COILS &&
-           bytes[0] <= FUNCTION_READ_INPUT &&
+    return request->length == 5 && function_reads_table(bytes[0]) &&
            span_from(bytes + 1, word_get(bytes + 3), bytes[0] - FUNCTION_READ_COILS, span);
 }
 

@@ -9,6 +9,10 @@ enum {
     PDU_DATA_MAX = 250, /* bytes of data in the reply to a read */
     READ_REGISTERS_MAX = 125,
     READ_BITS_MAX = 2000,
+    WRITE_REGISTERS_MAX = 123,
+    WRITE_BITS_MAX = 1968,
+    BITS_PER_REGISTER = 16,
+    TABLE_SIZE = 0x10000, /* addresses in each table */
     EXCEPTION_FLAG = 0x80,
 };
 
@@ -36,6 +40,7 @@ enum function {
 
 enum {
     DIAGNOSTIC_LOOPBACK = 0,
+    LOOPBACK_DATA = 0xA537, /* what the gateway's own loopbacks carry */
     MEI_IDENTIFICATION = 14
 };
 
@@ -63,7 +68,7 @@ struct pdu {
     uint8_t bytes[PDU_MAX];
 };
 
-/* Consecutive addresses in one table. first + count <= 65536. */
+/* Consecutive addresses in one table. first + count <= TABLE_SIZE. */
 struct span {
     enum table table;
     unsigned first, count;
@@ -120,6 +125,33 @@ void span_copy(struct span to, uint8_t *to_data, struct span from, const uint8_t
 static inline bool table_holds_bits(enum table table)
 {
     return table <= TABLE_DISCRETE;
+}
+
+static inline bool table_is_writable(enum table table)
+{
+    return table == TABLE_COIL || table == TABLE_HOLDING;
+}
+
+/* How many of a table's addresses a read may take, where it may take so many registers. */
+static inline unsigned table_read_limit(enum table table, unsigned registers)
+{
+    return table_holds_bits(table) ? registers * BITS_PER_REGISTER : registers;
+}
+
+/* The functions that write one address of a writable table, and several. */
+static inline uint8_t table_write_one(enum table table)
+{
+    return table == TABLE_COIL ? FUNCTION_WRITE_COIL : FUNCTION_WRITE_REGISTER;
+}
+
+static inline uint8_t table_write_many(enum table table)
+{
+    return table == TABLE_COIL ? FUNCTION_WRITE_COILS : FUNCTION_WRITE_REGISTERS;
+}
+
+static inline bool function_reads_table(uint8_t function)
+{
+    return function >= FUNCTION_READ_COILS && function <= FUNCTION_READ_INPUT;
 }
 
 static inline unsigned span_end(struct span span)

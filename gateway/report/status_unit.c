@@ -152,7 +152,7 @@ void status_unit_answer(const struct gateway *gateway, const struct pdu *request
     struct span span;
     if (pdu_read_span(request, &span))
         exception = read_span(gateway, span, reply, now);
-    else if (function >= FUNCTION_READ_COILS && function <= FUNCTION_READ_INPUT)
+    else if (function_reads_table(function))
         exception = EXCEPTION_ILLEGAL_VALUE;
     else if (function == FUNCTION_ENCAPSULATED && pdu_is_read(request))
         exception = identify(gateway, request, reply);

@@ -2,7 +2,6 @@
  */
 #include "src/api/writes.h"
 
-#include <modbus.h>
 #include <string.h>
 
 enum {
@@ -48,7 +47,7 @@ static const char *take_data(const json_t *values, struct reading *data)
 {
     bool bits = data->span.table == TABLE_COIL;
     size_t count = json_array_size(values);
-    if (count == 0 || count > (bits ? MODBUS_MAX_WRITE_BITS : MODBUS_MAX_WRITE_REGISTERS))
+    if (count == 0 || count > (bits ? WRITE_BITS_MAX : WRITE_REGISTERS_MAX))
         return "values must be a list of 1 to 123 registers or 1968 coils";
     data->span.count = (unsigned)count;
     for (unsigned i = 0; i < count; i++) {
@@ -62,14 +61,12 @@ static const char *take_data(const json_t *values, struct reading *data)
         else if (value)
             bit_set(data->data, i);
     }
-    return span_end(data->span) > UINT16_MAX + 1 ? "this writes past address 65535" : NULL;
+    return span_end(data->span) > TABLE_SIZE ? "this writes past address 65535" : NULL;
 }
 
 static uint8_t usual_function(struct span span)
 {
-    if (span.table == TABLE_COIL)
-        return span.count == 1 ? FUNCTION_WRITE_COIL : FUNCTION_WRITE_COILS;
-    return span.count == 1 ? FUNCTION_WRITE_REGISTER : FUNCTION_WRITE_REGISTERS;
+    return span.count == 1 ? table_write_one(span.table) : table_write_many(span.table);
 }
 
 static const char *take_registers(struct order *order, json_t *body)
@@ -81,8 +78,7 @@ static const char *take_registers(struct order *order, json_t *body)
     if (json_unpack(body, "{s?s sI so !}", "table", &table, "address", &address, "values", &values))
         return "the body must be {\"table\": TABLE, \"address\": NUMBER, \"values\": [NUMBER, "
                "...]}";
-    if (!parse_table(table, &data.span.table) ||
-        (data.span.table != TABLE_COIL && data.span.table != TABLE_HOLDING))
+    if (!parse_table(table, &data.span.table) || !table_is_writable(data.span.table))
         return "table must be coil or holding";
     if (address < 0 || address > UINT16_MAX)
         return "address must be from 0 to 65535";

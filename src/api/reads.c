@@ -11,7 +11,6 @@
 enum {
     READS_MAX = 48, /* fewer than the server's connections, so that a write always finds one */
     POLLERS_MAX = 64,
-    LOOPBACK_DATA = 0xA537,
 };
 
 struct poller {
@@ -280,7 +279,7 @@ static const char *take_span(struct http_request *request, struct span *span)
         return "count must be from 1 to 125 registers or 2000 bits";
     span->first = (unsigned)first;
     span->count = (unsigned)count;
-    return span_end(*span) > UINT16_MAX + 1 ? "this reads past address 65535" : NULL;
+    return span_end(*span) > TABLE_SIZE ? "this reads past address 65535" : NULL;
 }
 
 void api_get_registers(struct http_request *request)

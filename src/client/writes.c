@@ -4,10 +4,6 @@
 
 #include <string.h>
 
-enum {
-    ADDRESS_COUNT = 0x10000
-};
-
 static bool take_values(struct remote *remote, struct reading *write)
 {
     struct command_line *line = &remote->line;
@@ -21,7 +17,7 @@ static bool take_values(struct remote *remote, struct reading *write)
         encoding.text_registers = count_max((unsigned)(strlen(values[0]) + 1) / 2, 1);
 
     unsigned width = encoding_registers(&encoding);
-    unsigned limit = coils ? MODBUS_MAX_WRITE_BITS : MODBUS_MAX_WRITE_REGISTERS;
+    unsigned limit = coils ? WRITE_BITS_MAX : WRITE_REGISTERS_MAX;
     if (count > limit / width)
         return command_line_error(line, "one write takes at most %u %s", limit,
                                   coils ? "coils" : "registers");
@@ -35,7 +31,7 @@ static bool take_values(struct remote *remote, struct reading *write)
         if (coils && word_get(coil))
             bit_set(write->data, i);
     }
-    return span_end(write->span) <= ADDRESS_COUNT ||
+    return span_end(write->span) <= TABLE_SIZE ||
            command_line_error(line, "this writes past the last address, 65535");
 }
 
@@ -49,7 +45,7 @@ static bool take_write(struct remote *remote, struct reading *write)
     if (!scan_table(command_line_entry(line, "TABLE", words[0]), words[0], &span->table) ||
         !scan_span(command_line_entry(line, "ADDRESS", words[1]), words[0], words[1], span))
         return false;
-    if (span->table != TABLE_COIL && span->table != TABLE_HOLDING)
+    if (!table_is_writable(span->table))
         return command_line_error(line, "%s is read-only; coil and holding can be written",
                                   table_name(span->table));
     unsigned range = span->count;
@@ -62,9 +58,7 @@ static bool take_write(struct remote *remote, struct reading *write)
 
 static bool choose_function(struct remote *remote, struct span span, unsigned *function)
 {
-    bool coils = span.table == TABLE_COIL;
-    unsigned single = coils ? FUNCTION_WRITE_COIL : FUNCTION_WRITE_REGISTER;
-    unsigned multiple = coils ? FUNCTION_WRITE_COILS : FUNCTION_WRITE_REGISTERS;
+    unsigned single = table_write_one(span.table), multiple = table_write_many(span.table);
     if (*function == 0 && remote->profile)
         *function = profile_write_function(remote->profile, span);
     if (*function == 0)

@@ -31,8 +31,6 @@ static const char help[] =
 enum {
     OPTION_HEX = OPTION_OWN,
     OPTION_SAMPLES,
-    ADDRESS_COUNT = 0x10000,
-    BITS_PER_REGISTER = 16,
     STAMP_SIZE = 40
 };
 
@@ -72,7 +70,7 @@ static bool take_span(struct reader *reader)
     if (line->operand_count == 3 && is_range)
         return command_line_error(line, "give a range or a count, not both");
     if (line->operand_count == 3 &&
-        !command_line_number(line, "COUNT", words[2], 1, ADDRESS_COUNT, &span->count))
+        !command_line_number(line, "COUNT", words[2], 1, TABLE_SIZE, &span->count))
         return false;
     if (encoding->type == VALUE_TEXT)
         encoding->text_registers = span->count;
@@ -84,7 +82,7 @@ static bool take_span(struct reader *reader)
     if (span->count % value_width(reader) != 0)
         return command_line_error(line, "the range ends within a value: each %s takes %u registers",
                                   value_type_names[encoding->type], value_width(reader));
-    return span_end(*span) <= ADDRESS_COUNT ||
+    return span_end(*span) <= TABLE_SIZE ||
            command_line_error(line, "this reads past the last address, 65535");
 }
 
@@ -95,8 +93,7 @@ static bool plan_by_number(struct reader *reader)
         return false;
     struct span span = reader->span;
     unsigned width = value_width(reader);
-    unsigned limit =
-        reader->remote.max_read * (table_holds_bits(span.table) ? BITS_PER_REGISTER : 1);
+    unsigned limit = table_read_limit(span.table, reader->remote.max_read);
     unsigned step = count_max(limit / width, 1) * width;
     reader->readings =
         arena_alloc(&reader->remote.line.arena, span.count / step + 1, sizeof *reader->readings);

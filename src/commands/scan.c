@@ -80,13 +80,6 @@ static const struct option options[] = {
     {"help", no_argument, NULL, 'h'},
     {0}};
 
-enum {
-    BAUD_MIN = 50,
-    BAUD_MAX = 16000000,
-    SLAVE_MAX = 247,
-    ISO1745_SLAVE_MAX = 30
-};
-
 struct scanner {
     struct command_line line;
     const char *host, *port;
@@ -202,10 +195,9 @@ static bool complete(struct scanner *scanner)
     if (survey->device && bit_get(survey->wanted.bits, 0))
         return command_line_error(line, "address 0 is the broadcast, which no device answers");
 
+    unsigned last = survey->framing == FRAMING_ISO1745 ? ISO1745_ADDRESS_MAX : SERIAL_ADDRESS_MAX;
     if (unit_set_count(&survey->wanted) == 0)
-        add_range(
-            &survey->wanted,
-            (struct range){1, survey->framing == FRAMING_ISO1745 ? ISO1745_SLAVE_MAX : SLAVE_MAX});
+        add_range(&survey->wanted, (struct range){1, last});
     if (survey->probe_count == 0) {
         survey->probes[survey->probe_count++] = (struct span){TABLE_HOLDING, 0, 1};
         /* Through a gateway a silent address costs a second of a line that others need. */

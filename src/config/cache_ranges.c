@@ -35,7 +35,7 @@ struct array cache_ranges_flatten(struct arena *arena, const struct cache_range 
     struct cache_range *last = NULL;
     for (enum table table = 0; count && table < TABLE_COUNT; table++) {
         for (unsigned address = 0; address <= UINT16_MAX;) {
-            struct span piece = {table, address, UINT16_MAX + 1 - address};
+            struct span piece = {table, address, TABLE_SIZE - address};
             const struct cache_range *winner = winner_of(&piece, ranges, count);
             if (winner && winner == previous) {
                 last->span.count += piece.count;

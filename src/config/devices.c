@@ -86,11 +86,11 @@ static void add_cache_line(struct arena *arena, struct array *ranges, const stru
         add_range(arena, ranges, line->range, line->range.span);
         return;
     }
-    add_range(arena, ranges, line->range, (struct span){TABLE_DISCRETE, 0, UINT16_MAX + 1});
-    add_range(arena, ranges, line->range, (struct span){TABLE_INPUT, 0, UINT16_MAX + 1});
+    add_range(arena, ranges, line->range, (struct span){TABLE_DISCRETE, 0, TABLE_SIZE});
+    add_range(arena, ranges, line->range, (struct span){TABLE_INPUT, 0, TABLE_SIZE});
     for (size_t i = 0; profile && i < profile->read_only_count; i++) {
         struct span span = profile->read_only[i];
-        if (span.table == TABLE_COIL || span.table == TABLE_HOLDING)
+        if (table_is_writable(span.table))
             add_range(arena, ranges, line->range, span);
     }
 }

@@ -90,7 +90,7 @@ static const struct option_row keys[] = {
     {"loglevel", &number, IN(loglevel), "2", 0, 9},
     {"logfile", &path, IN(logfile), "mbusd.log"},
     {"device", &path, IN(device), "/dev/ttyS0"},
-    {"speed", &number, IN(speed), "19200", 50, 16000000},
+    {"speed", &number, IN(speed), "19200", BAUD_MIN, BAUD_MAX},
     {"mode", &option_format, IN(mode), "8N1"},
     {"enable_rs485", &yes, IN(enable_rs485), "no"},
     {"trx_control", &option_keyword, IN(trx_control), "addc",

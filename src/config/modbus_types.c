@@ -180,7 +180,7 @@ static bool read_probe(const struct option_row *row, const struct entry *entry, 
                           table_holds_bits(span.table) ? READ_BITS_MAX : READ_REGISTERS_MAX,
                           &span.count))
         return false;
-    if (span_end(span) > UINT16_MAX + 1)
+    if (span_end(span) > TABLE_SIZE)
         return entry_error(entry, "this reads past address 65535");
     struct device_config *device = field;
     device->probe = kind;

@@ -25,7 +25,7 @@ const struct option_row gateway_options[] = {
 static const struct option_row port_options[] = {
     {"protocol", &option_keyword, IN(protocol), .keywords = protocol_names},
     {"device", &option_path, IN(settings.serial.device), .needs = TRAIT_SERIAL},
-    {"baud", &option_number, IN(settings.serial.baud), "19200", 50, 16000000,
+    {"baud", &option_number, IN(settings.serial.baud), "19200", BAUD_MIN, BAUD_MAX,
      .needs = TRAIT_SERIAL},
     {"format", &option_format, IN(settings.serial), "8E1", .needs = TRAIT_SERIAL},
     {"echo", &option_flag, IN(echo), "no", .needs = TRAIT_SERIAL},

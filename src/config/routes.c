@@ -2,10 +2,6 @@
 
 #include <string.h>
 
-enum {
-    ISO1745_ADDRESS_MAX = 30
-};
-
 struct range bus_addresses(const struct bus_draft *bus)
 {
     if (bus->port.protocol == PROTOCOL_ISO1745)

@@ -8,7 +8,9 @@
 #include <stdio.h>
 
 enum {
-    LISTENERS_MAX = 128
+    LISTENERS_MAX = 128,
+    BAUD_MIN = 50,
+    BAUD_MAX = 16000000
 };
 
 struct serial_settings {

@@ -39,10 +39,8 @@ bool profile_has_function(const struct profile *profile, enum function function)
 
 uint8_t profile_write_function(const struct profile *profile, struct span span)
 {
-    bool is_coil = span.table == TABLE_COIL;
-    enum function single = is_coil ? FUNCTION_WRITE_COIL : FUNCTION_WRITE_REGISTER;
-    enum function multiple = is_coil ? FUNCTION_WRITE_COILS : FUNCTION_WRITE_REGISTERS;
-    if ((!is_coil && span.table != TABLE_HOLDING) || span_bytes(span) > 2 * profile->max_write)
+    uint8_t single = table_write_one(span.table), multiple = table_write_many(span.table);
+    if (!table_is_writable(span.table) || span_bytes(span) > 2 * profile->max_write)
         return 0;
     if (span.count == 1 && profile_has_function(profile, single))
         return single;

@@ -6,7 +6,6 @@
 #include <string.h>
 
 enum {
-    BITS_PER_REGISTER = 16,
     COIL_ON = 0xFF
 };
 

@@ -141,7 +141,7 @@ static bool read_writable(const struct option_row *row, const struct entry *entr
         return false;
     for (size_t i = first_new; i < spans->count; i++) {
         enum table table = ((const struct span *)spans->items)[i].table;
-        if (table != TABLE_COIL && table != TABLE_HOLDING)
+        if (!table_is_writable(table))
             return entry_error(entry, "only coil and holding can be written");
     }
     return true;

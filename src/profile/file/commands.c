@@ -139,7 +139,7 @@ static bool read_write(struct builder *builder, const struct entry *entry)
         if (!add_step(builder, entry, (struct step){point, constant, i > 2}))
             return false;
     }
-    if (span_end(span) > UINT16_MAX + 1)
+    if (span_end(span) > TABLE_SIZE)
         return entry_error(entry, "this writes past address 65535");
     return profile_write_function(&builder->draft->profile, span) ||
            entry_error(entry, "with its functions and max_write, the device cannot write %s",

@@ -12,7 +12,6 @@ enum {
     LABEL_MAX = 100,
     NOTE_MAX = 1000,
     NAMED_VALUES_MAX = 1024,
-    WRITE_REGISTERS_MAX = 123,
     DECIMALS_MAX = 9
 };
 

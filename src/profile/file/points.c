@@ -7,7 +7,6 @@
 #include <string.h>
 
 enum {
-    ADDRESS_COUNT = UINT16_MAX + 1,
     DECIMALS_OF_UNKNOWN_STEP = 2,
     DECIMALS_DERIVED_MAX = 4
 };
@@ -64,7 +63,7 @@ static bool check_place(const struct profile *profile, const struct section *sec
     enum function read = FUNCTION_READ_COILS + span.table;
     if (!section_find(section, "address"))
         return section_error(section, NULL, "needs an address");
-    if (span_end(span) > ADDRESS_COUNT)
+    if (span_end(span) > TABLE_SIZE)
         return section_error(section, "address", "the value would end past address 65535");
     if (point->access != ACCESS_WRITE_ONLY && !profile_has_function(profile, read))
         return section_error(section, "table", "reading %s needs function %d, which [device] lacks",
@@ -136,7 +135,7 @@ static void resolve_point(struct profile_draft *draft, struct point_draft *each)
 
 /* A bit for each address of each table. */
 struct address_set {
-    uint8_t bits[TABLE_COUNT][ADDRESS_COUNT / 8];
+    uint8_t bits[TABLE_COUNT][TABLE_SIZE / 8];
 };
 
 static void mark(struct address_set *set, struct span span, bool member)
@@ -166,8 +165,8 @@ static const struct span *spans_of(struct arena *arena, const struct address_set
 {
     struct array spans = {0};
     for (enum table table = 0; table < TABLE_COUNT; table++) {
-        for (struct span span = {table, 0, 0}; span.first < ADDRESS_COUNT; span.count = 0) {
-            while (span_end(span) < ADDRESS_COUNT && bit_get(set->bits[table], span_end(span)))
+        for (struct span span = {table, 0, 0}; span.first < TABLE_SIZE; span.count = 0) {
+            while (span_end(span) < TABLE_SIZE && bit_get(set->bits[table], span_end(span)))
                 span.count++;
             if (span.count)
                 *(struct span *)array_add(arena, &spans, sizeof span) = span;
