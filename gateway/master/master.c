@@ -73,6 +73,11 @@ enum priority master_priority(const struct master *master)
     return master->rule ? master->rule->priority : PRIORITY_NORMAL;
 }
 
+bool master_is_shut_out(const struct master *master)
+{
+    return !master->rule && master->gateway->config->client_count > 0;
+}
+
 struct request *master_take_slot(struct master *master, struct submission submission)
 {
     struct link *spare = list_take(&master->free);

@@ -58,6 +58,9 @@ unsigned master_room(const struct master *master);
 
 enum priority master_priority(const struct master *master);
 
+/* True if there are access rules and none matches it, so that all its requests are refused. */
+bool master_is_shut_out(const struct master *master);
+
 /* Needs room. The request may be answered at once. */
 struct request *master_submit(struct master *master, struct submission submission, time_us now);
 

@@ -1,6 +1,6 @@
 #include "gateway/route/access.h"
 
-#include "gateway/gateway.h"
+#include "gateway/bus/bus.h"
 
 #include <string.h>
 
@@ -106,7 +106,7 @@ const char *access_refusal(const struct master *master, struct target target,
 {
     const struct client_rule *rule = master->rule;
     if (!rule)
-        return master->gateway->config->client_count > 0 ? "no [client] section matches it" : NULL;
+        return master_is_shut_out(master) ? "no [client] section matches it" : NULL;
     if (!grants_every_unit(rule)) {
         if (!grants(master, target))
             return "its [client] section's units do not include that one";

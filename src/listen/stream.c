@@ -19,8 +19,7 @@ static struct connection *connection_at(struct link *link)
 static unsigned rank(const struct connection *connection)
 {
     const struct master *master = connection->session.master;
-    bool shut_out = !master->rule && master->gateway->config->client_count > 0;
-    return shut_out ? PRIORITY_COUNT : master_priority(master);
+    return master_is_shut_out(master) ? PRIORITY_COUNT : master_priority(master);
 }
 
 static struct connection *find_victim(struct stream *stream, const struct connection *newcomer,

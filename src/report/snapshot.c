@@ -124,7 +124,7 @@ static void copy_listener(struct listener_figures *figures, const struct listene
 static void copy_master(struct master_figures *figures, const struct master *master, time_us now)
 {
     *figures = (struct master_figures){
-        .refused = !master->rule && master->gateway->config->client_count > 0,
+        .refused = master_is_shut_out(master),
         .priority = master_priority(master),
         .connected_us = now - master->opened_at,
         .requests = master->requests.total,
