@@ -267,12 +267,17 @@ void job_take_miss(struct request *request, bool probe, enum miss miss, time_us 
     bool goes_on =
         request->is_read ? read_goes_on(request, miss) : write_goes_on(request, probe, miss);
     job->failures += miss != MISS_PROGRESS;
-    if (goes_on) {
+    if (goes_on)
         wait_for_next_turn(request, now);
-        return;
-    }
-    if (miss == MISS_PROGRESS || miss == MISS_BEHIND)
-        device_report(request->device,
-                      (struct fault){.kind = FAULT_DOUBT, .request = &request->pdu}, now);
+    else if (miss == MISS_PROGRESS || miss == MISS_BEHIND)
+        job_fail_in_doubt(request, now);
+    else
+        queue_fail(request, EXCEPTION_NO_REPLY, now);
+}
+
+void job_fail_in_doubt(struct request *request, time_us now)
+{
+    device_report(request->device, (struct fault){.kind = FAULT_DOUBT, .request = &request->pdu},
+                  now);
     queue_fail(request, EXCEPTION_NO_REPLY, now);
 }

@@ -58,5 +58,8 @@ enum miss {
 
 void job_take_miss(struct request *request, bool probe, enum miss miss, time_us now);
 
+/* Fails it, because no reply to it could be told from a late one. */
+void job_fail_in_doubt(struct request *request, time_us now);
+
 /* True if another frame would follow a failure of this one. */
 bool job_can_retry(const struct request *request);

@@ -130,9 +130,7 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
         if (step == RESYNC_SEND || step == RESYNC_SEND_PROBE)
             return start_attempt(bus, &choice, &frame, step == RESYNC_SEND_PROBE, now);
         if (step == RESYNC_GIVE_UP) {
-            device_report(device, (struct fault){.kind = FAULT_DOUBT, .request = &request->pdu},
-                          now);
-            queue_fail(request, EXCEPTION_NO_REPLY, now);
+            job_fail_in_doubt(request, now);
             queue_expire(bus, now); /* that too may have broken a chain */
         }
     }

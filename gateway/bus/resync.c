@@ -4,64 +4,87 @@
 
 #define LOOPBACK_REST_US (60 * SECONDS)
 enum {
-    PROBE_LENGTHS = 3,
-    PROBE_CANDIDATES = PROBE_LENGTHS + 1
+    PROBE_LENGTHS = 3
 };
 
-/* Reads that the device is likely to answer, best first; count 0 stands for the loopback. */
-static size_t list_candidates(const struct device *device, const struct pdu *pdu,
-                              struct span candidates[PROBE_CANDIDATES])
-{
-    const struct span loopback = {0};
-    if (device->config.probe != PROBE_AUTO) {
-        candidates[0] = device->config.probe == PROBE_READ ? device->config.probe_span : loopback;
-        return 1;
-    }
+/* Requests that change nothing and that a device is likely to answer, best first. */
+struct probes {
+    const struct device *device;
+    struct pdu at[PROBE_LENGTHS + 1];
+    size_t count;
+};
 
-    size_t count = 0;
-    struct span at;
-    if (!pdu_read_span(pdu, &at) && !pdu_write_span(pdu, &at)) {
-        if (device->known_read.count > 0)
-            candidates[count++] = device->known_read;
-    } else if (device->bus->framing->translator) { /* its replies differ by register alone */
-        candidates[count++] = at;
-        candidates[count++] = (struct span){at.table, at.first ^ 1, 1};
-    } else {
-        unsigned step = table_holds_bits(at.table) ? 8 : 1;
-        for (at.count = 1; count < PROBE_LENGTHS && span_end(at) <= TABLE_SIZE; at.count += step)
-            candidates[count++] = at;
-    }
-    candidates[count++] = loopback;
-    return count;
+static void add_probe(struct probes *probes, const struct pdu *pdu)
+{
+    const struct translator *translator = probes->device->bus->framing->translator;
+    if (!translator || translator->refuse(pdu) == EXCEPTION_NONE)
+        pdu_set(&probes->at[probes->count++], pdu->bytes, pdu->length);
 }
 
-static void make_probe(struct pdu *pdu, struct span candidate)
+static void add_read(struct probes *probes, struct span span)
 {
-    if (candidate.count > 0)
-        pdu_make_read(pdu, candidate);
-    else
-        pdu_make_loopback(pdu, LOOPBACK_DATA);
+    struct pdu pdu;
+    pdu_make_read(&pdu, span);
+    add_probe(probes, &pdu);
+}
+
+static void add_loopback(struct probes *probes)
+{
+    struct pdu pdu;
+    pdu_make_loopback(&pdu, LOOPBACK_DATA);
+    add_probe(probes, &pdu);
+}
+
+/* A probe that the configuration names is the only one. False if it leaves the choice open. */
+static bool add_configured(struct probes *probes)
+{
+    const struct device_config *config = &probes->device->config;
+    if (config->probe == PROBE_READ)
+        add_read(probes, config->probe_span);
+    else if (config->probe == PROBE_LOOPBACK)
+        add_loopback(probes);
+    return config->probe != PROBE_AUTO;
+}
+
+/* Reads of what `request` itself touches, whose replies differ from each other. */
+static void add_reads_near(struct probes *probes, const struct pdu *request)
+{
+    const struct device *device = probes->device;
+    struct span at;
+    if (!pdu_read_span(request, &at) && !pdu_write_span(request, &at)) {
+        if (device->known_read.count > 0)
+            add_read(probes, device->known_read);
+    } else if (device->bus->framing->translator) { /* its replies differ by register alone */
+        add_read(probes, at);
+        add_read(probes, (struct span){at.table, at.first ^ 1, 1});
+    } else {
+        unsigned step = table_holds_bits(at.table) ? 8 : 1;
+        for (at.count = 1; at.count <= PROBE_LENGTHS * step && span_end(at) <= TABLE_SIZE;
+             at.count += step)
+            add_read(probes, at);
+    }
 }
 
 /* A probe's reply must differ from the request's. At best it differs from every doubtful entry's
  * and those before them too: then it strikes them all off at once. */
 static bool choose_probe(const struct device *device, struct frame *frame, struct doubt doubt)
 {
-    const struct translator *translator = device->bus->framing->translator;
-    struct claim wanted = device_claim(device, frame);
-    struct span candidates[PROBE_CANDIDATES];
-    size_t count = list_candidates(device, &frame->pdu, candidates);
-    struct frame probe = {.address = frame->address, .tag = frame->tag};
-    bool found = false;
+    struct probes probes = {.device = device};
+    if (!add_configured(&probes)) {
+        add_reads_near(&probes, &frame->pdu);
+        add_loopback(&probes);
+    }
 
-    for (size_t i = 0; i < count; i++) {
-        make_probe(&probe.pdu, candidates[i]);
+    struct claim wanted = device_claim(device, frame);
+    bool found = false;
+    for (size_t i = 0; i < probes.count; i++) {
+        struct frame probe = {frame->address, frame->tag, probes.at[i]};
         struct claim claim = device_claim(device, &probe);
-        if (claims_overlap(&claim, &wanted) || (translator && translator->refuse(&probe.pdu)))
+        if (claims_overlap(&claim, &wanted))
             continue;
         bool decisive = !ledger_overlaps(&device->bus->ledger, &claim, doubt.entries);
         /* Many devices lack the loopback, so any read is the better try. */
-        if (!found || (decisive && candidates[i].count > 0))
+        if (!found || (decisive && probe.pdu.bytes[0] != FUNCTION_DIAGNOSTICS))
             *frame = probe;
         found = true;
         if (decisive)
@@ -76,27 +99,21 @@ static bool choose_probe(const struct device *device, struct frame *frame, struc
 static bool choose_sweep(const struct request *request, struct frame *frame, time_us now)
 {
     const struct device *device = request->device;
-    const struct ledger *ledger = &device->bus->ledger;
-    struct span known = device->known_read;
-    struct span candidates[PROBE_CANDIDATES];
-    size_t count = 0;
-    if (device->config.probe != PROBE_AUTO) {
-        count = list_candidates(device, &frame->pdu, candidates);
-    } else {
+    struct probes probes = {.device = device};
+    if (!add_configured(&probes)) {
+        struct span known = device->known_read;
         for (known.count = count_min(known.count, 2); known.count > 0; known.count--)
-            candidates[count++] = known;
+            add_read(&probes, known);
         /* Some devices ignore it, which must not cost the read its last try. */
         if (job_can_retry(request) && now >= device->loopback_ignored_at + LOOPBACK_REST_US)
-            candidates[count++] = (struct span){0};
+            add_loopback(&probes);
     }
 
-    const struct translator *translator = device->bus->framing->translator;
-    struct frame probe = {.address = frame->address, .tag = frame->tag};
-    for (size_t i = 0; i < count; i++) {
-        make_probe(&probe.pdu, candidates[i]);
+    const struct ledger *ledger = &device->bus->ledger;
+    for (size_t i = 0; i < probes.count; i++) {
+        struct frame probe = {frame->address, frame->tag, probes.at[i]};
         struct claim claim = device_claim(device, &probe);
-        if (!ledger_overlaps(ledger, &claim, ledger->count) &&
-            !(translator && translator->refuse(&probe.pdu))) {
+        if (!ledger_overlaps(ledger, &claim, ledger->count)) {
             *frame = probe;
             return true;
         }
@@ -159,12 +176,13 @@ enum resync_step resync_decide(struct request *request, struct frame *frame, tim
     if (!request->is_read && request->job.ticket != 0)
         return decide_after_write(device, frame, doubt);
 
-    bool refused = device->exception_in_doubt && may_probe(device, doubt);
+    /* Its last exception went to an older entry, and the next one would do the same. */
+    bool keeps_refusing = device->exception_in_doubt && may_probe(device, doubt);
     device->exception_in_doubt = false;
-    if (refused && request->is_read && ledger_awaits(ledger, device->address) &&
+    if (keeps_refusing && request->is_read && ledger_awaits(ledger, device->address) &&
         choose_sweep(request, frame, now))
         return RESYNC_SEND_PROBE;
-    if (refused && !request->is_read) {
+    if (keeps_refusing && !request->is_read) {
         /* It cannot be asked again, so its exception must be as certain as its success. */
         expectation_loosen(&claim.expectation);
         doubt = ledger_doubt(ledger, &claim, request->job.ticket, now);

@@ -13,4 +13,5 @@ enum resync_step {
     RESYNC_GIVE_UP,
 };
 
+/* `frame` is what the request would send next. */
 enum resync_step resync_decide(struct request *request, struct frame *frame, time_us now);
