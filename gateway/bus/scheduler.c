@@ -3,8 +3,14 @@
 #include "gateway/bus/bus.h"
 
 enum {
-    LOWER_CLASS_SHARE = 10
-}; /* a lower class keeps one part in so many */
+    LOWER_CLASS_SHARE = 10, /* a lower class keeps one part in so many */
+};
+
+/* The best claim to the line in one class. */
+struct candidate {
+    struct request *request; /* or NULL */
+    time_us spent_us;        /* by the master for whose sake it would go; NEVER with none */
+};
 
 /* A master that was away keeps this much unused time, or two long frames' worth on a slow line:
  * enough to make up for a turn that it missed while its next request was in the network. */
@@ -27,11 +33,13 @@ void scheduler_admit(const struct request *request)
     struct account *account = account_of(request);
     time_us fair_us = bus->scheduler.classes[request->priority].fair_us;
     time_us credit_us = time_max(CREDIT_MIN_US, wire_time_us(&bus->config.wire, 2 * PDU_MAX));
-    account->spent_us =
-        account->opened ? time_max(account->spent_us, fair_us - credit_us) : fair_us;
-    if (!account->opened)
+    if (account->opened) {
+        account->spent_us = time_max(account->spent_us, fair_us - credit_us);
+    } else {
+        account->opened = true;
+        account->spent_us = fair_us;
         account->served_at = LONG_AGO;
-    account->opened = true;
+    }
 }
 
 static time_us ready_at(const struct request *request)
@@ -40,14 +48,14 @@ static time_us ready_at(const struct request *request)
 }
 
 /* The highest class that is ready, unless a lower one has earned its next frame. */
-static int choose_class(const struct scheduler *scheduler, struct request *const best[])
+static int choose_class(const struct scheduler *scheduler, const struct candidate best[])
 {
     int chosen = NONE;
     for (int priority = 0; priority < PRIORITY_COUNT; priority++) {
-        if (!best[priority])
+        if (!best[priority].request)
             continue;
         time_us price_us =
-            job_estimate_us(best[priority]) * (LOWER_CLASS_SHARE - 1) / LOWER_CLASS_SHARE;
+            job_estimate_us(best[priority].request) * (LOWER_CLASS_SHARE - 1) / LOWER_CLASS_SHARE;
         if (chosen == NONE || scheduler->classes[priority].owed_us > price_us)
             chosen = priority;
     }
@@ -74,40 +82,45 @@ static struct request *held_up_by_timeout(struct bus *bus, enum priority priorit
 
 /* Each request competes with its own priority and account, but what goes is whatever must run
  * before it. That is all there is to lending a priority. */
-struct choice scheduler_choose(struct bus *bus, time_us now)
+static void find_candidates(struct bus *bus, struct candidate best[], struct choice *choice,
+                            time_us now)
 {
-    struct choice choice = {.retry_at = NEVER};
-    struct request *best[PRIORITY_COUNT] = {0};
-    time_us least_us[PRIORITY_COUNT] = {NEVER, NEVER, NEVER};
+    for (int priority = 0; priority < PRIORITY_COUNT; priority++)
+        best[priority] = (struct candidate){NULL, NEVER};
     uint64_t mark = ++bus->scheduler.choices;
 
     LIST_EACH (at, &bus->queue.waiting) {
         struct request *request = CONTAINER_OF(at, struct request, in_queue);
         struct account *account = account_of(request);
         enum priority priority = queue_priority(request);
-        bool leads = account->spent_us < least_us[priority];
+        bool leads = account->spent_us < best[priority].spent_us;
         struct request *first = leads ? queue_first_needed(request) : request;
         if (now < ready_at(first)) {
-            choice.retry_at = time_min(choice.retry_at, ready_at(first));
+            choice->retry_at = time_min(choice->retry_at, ready_at(first));
             continue;
         }
-        choice.masters[priority] += account->counted_in != mark || choice.masters[priority] == 0;
+        choice->masters[priority] += account->counted_in != mark || choice->masters[priority] == 0;
         account->counted_in = mark;
-        if (leads) {
-            best[priority] = first;
-            least_us[priority] = account->spent_us;
-        }
+        if (leads)
+            best[priority] = (struct candidate){first, account->spent_us};
     }
+}
 
+struct choice scheduler_choose(struct bus *bus, time_us now)
+{
+    struct choice choice = {.retry_at = NEVER};
+    struct candidate best[PRIORITY_COUNT];
+    find_candidates(bus, best, &choice, now);
     int chosen = choose_class(&bus->scheduler, best);
-    if (chosen != NONE) {
-        choice.priority = (enum priority)chosen;
-        if (!best[chosen]->device->is_responsive)
-            choice.request = held_up_by_timeout(bus, choice.priority, now);
-        if (!choice.request)
-            choice.request = best[chosen];
-        choice.spent_us = least_us[chosen];
-    }
+    if (chosen == NONE)
+        return choice;
+
+    choice.priority = (enum priority)chosen;
+    choice.spent_us = best[chosen].spent_us;
+    if (!best[chosen].request->device->is_responsive)
+        choice.request = held_up_by_timeout(bus, choice.priority, now);
+    if (!choice.request)
+        choice.request = best[chosen].request;
     return choice;
 }
 

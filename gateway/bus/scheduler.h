@@ -3,7 +3,7 @@
  * each master and device that waited through a timeout gets a turn before the line is risked on a
  * silent device again.
  *
- * Choosing is one pass over the queue, made once for each frame. */
+ * Choosing takes one pass over the queue, and a second if it falls on a silent device. */
 #pragma once
 
 #include "gateway/config.h"
