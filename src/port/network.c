@@ -3,8 +3,8 @@
  *
  * Many devices close a connection that is idle, or after each reply. That is no failure: requests
  * wait while it is made again, and one that was soon closed unused is not made again until a
- * request comes. Two in a row that end at once, with a request waiting and no reply, are a refusal.
- */
+ * request comes. Two in a row that end at once, with a request waiting and no reply, are taken
+ * for a refusal. */
 #include "src/port/address.h"
 #include "src/port/channel.h"
 #include "src/port/port.h"
@@ -26,6 +26,14 @@ enum {
     ADDRESSES_MAX = 8
 };
 
+/* How far a connection has been used. It only ever moves down this list. */
+enum use {
+    UNUSED,
+    ASKED,
+    ANSWERED,
+    ASKED_AGAIN
+};
+
 /* A lookup cannot be cancelled, so it may outlive its port. */
 struct lookup {
     uv_getaddrinfo_t request;
@@ -39,11 +47,11 @@ struct network_port {
     size_t address_count, tried;
     struct channel channel;
     bool connected;
-    bool asked, answered; /* on this connection: a request has gone; bytes have come since */
-    bool asked_again;     /* and another request after those */
-    bool stays_open;      /* the device has answered such a request */
-    bool suspect;         /* the connection before it ended at once */
-    struct timer timer;   /* for the connect and the handshake */
+    struct timer timer; /* for the connect and the handshake */
+
+    enum use use;
+    bool stays_open; /* the device has answered twice on one connection */
+    bool suspect;    /* the connection before this one ended at once */
 };
 
 static struct network_port *network_of(struct port *port)
@@ -197,7 +205,8 @@ static void network_close(struct port *port)
         setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                    sizeof(struct linger));
     channel_close(&network->channel);
-    network->connected = network->asked = network->answered = network->asked_again = false;
+    network->connected = false;
+    network->use = UNUSED;
     port->held_until = 0;
     timer_set(&network->timer, NEVER);
 }
@@ -212,13 +221,14 @@ static void lose_connection(struct port *port, ssize_t result)
     /* TLS 1.3 refuses a certificate only after the handshake, however long that takes. */
     bool refused_by_tls = channel->tls && result == IO_FAILED;
     time_us lasted_us = clock_now() - port->opened_at;
-    bool sound = network->answered || (!refused_by_tls && lasted_us >= LASTED_US);
+    bool sound = network->use >= ANSWERED || (!refused_by_tls && lasted_us >= LASTED_US);
     if (sound) {
         network->suspect = false;
         port->retry_us = 0;
     }
 
-    if (!network->asked && !port->wanted && !refused_by_tls && lasted_us < WORTH_KEEPING_US) {
+    bool needless = network->use == UNUSED && !port->wanted && lasted_us < WORTH_KEEPING_US;
+    if (needless && !refused_by_tls) {
         log_debug("%s: %s; the next request will reconnect", port->label, why);
         port_rest(port);
     } else if (network->suspect) {
@@ -240,18 +250,19 @@ static size_t network_read(struct port *port, uint8_t *bytes, size_t size)
         lose_connection(port, count);
     if (count <= 0)
         return 0;
-    network->stays_open |= network->asked_again || is_udp(port);
-    if (network->asked && !network->answered && !network->stays_open)
-        port->held_until = clock_now() + CLOSING_US;
-    network->answered = network->asked;
+    network->stays_open |= network->use == ASKED_AGAIN || is_udp(port);
+    if (network->use == ASKED) {
+        network->use = ANSWERED;
+        if (!network->stays_open)
+            port->held_until = clock_now() + CLOSING_US;
+    }
     return (size_t)count;
 }
 
 static void network_write(struct port *port, const uint8_t *bytes, size_t length)
 {
     struct network_port *network = network_of(port);
-    network->asked = true;
-    network->asked_again = network->answered;
+    network->use = network->use >= ANSWERED ? ASKED_AGAIN : ASKED;
     ssize_t count = channel_write(&network->channel, bytes, length);
     if (count != (ssize_t)length)
         lose_connection(port, count > 0 ? IO_AGAIN : count);
