@@ -1,5 +1,7 @@
 #include "src/log.h"
 
+#include "src/clock.h"
+
 #include <fcntl.h>
 #include <poll.h>
 #include <stdarg.h>
@@ -8,7 +10,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
 /* Like stderr itself, these belong to the process. */
@@ -73,12 +74,9 @@ static size_t put_prefix(char *line, size_t size, enum log_level level)
     if (goes_to_journal())
         return (size_t)snprintf(line, size, "<%d>", levels[level].syslog);
 
-    struct timespec now;
-    struct tm utc;
-    clock_gettime(CLOCK_REALTIME, &now);
-    size_t used = strftime(line, size, "%Y-%m-%dT%H:%M:%S", gmtime_r(&now.tv_sec, &utc));
-    return used + (size_t)snprintf(line + used, size - used,
-                                   ".%03dZ %s: ", (int)(now.tv_nsec / 1000000), levels[level].name);
+    char stamp[CLOCK_STAMP_SIZE];
+    clock_stamp(stamp);
+    return (size_t)snprintf(line, size, "%s %s: ", stamp, levels[level].name);
 }
 
 static bool emit(enum log_level level, const char *text)

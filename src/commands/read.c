@@ -1,7 +1,8 @@
+#include "gateway/base/append.h"
 #include "gateway/pdu/names.h"
 #include "src/client/print.h"
 #include "src/client/remote.h"
-#include "src/loop/loop.h"
+#include "src/clock.h"
 
 #include <ctype.h>
 #include <float.h>
@@ -30,8 +31,7 @@ static const char help[] =
 
 enum {
     OPTION_HEX = OPTION_OWN,
-    OPTION_SAMPLES,
-    STAMP_SIZE = 40
+    OPTION_SAMPLES
 };
 
 struct reader {
@@ -199,16 +199,6 @@ static void show_points(const struct reader *reader, const char *stamp, json_t *
     json_object_set_new(result, "points", points);
 }
 
-/* The time in UTC, as the log has it, and a blank. */
-static void make_stamp(char stamp[STAMP_SIZE])
-{
-    struct timespec now;
-    struct tm utc;
-    clock_gettime(CLOCK_REALTIME, &now);
-    size_t used = strftime(stamp, STAMP_SIZE, "%Y-%m-%dT%H:%M:%S", gmtime_r(&now.tv_sec, &utc));
-    snprintf(stamp + used, STAMP_SIZE - used, ".%03dZ ", (int)(now.tv_nsec / 1000000));
-}
-
 static bool reads_whole_profile(const struct reader *reader)
 {
     return reader->points && reader->remote.line.operand_count == 0;
@@ -241,10 +231,11 @@ static enum status take_sample(struct reader *reader)
 {
     struct remote *remote = &reader->remote;
     json_t *result = json_pack("{si}", "unit", (int)remote->unit);
-    char stamp[STAMP_SIZE] = "";
+    char stamp[CLOCK_STAMP_SIZE + 1] = ""; /* what each line starts with */
     if (reader->interval_us) {
-        make_stamp(stamp);
-        json_object_set_new(result, "time", json_stringn(stamp, strlen(stamp) - 1));
+        clock_stamp(stamp);
+        json_object_set_new(result, "time", json_string(stamp));
+        append_format(stamp, sizeof stamp, " ");
     }
     enum status status = read_and_show(reader, stamp, result);
     if (remote->json)

@@ -1,10 +1,13 @@
 #include "src/daemon/systemd.h"
 
-#include "src/loop/loop.h"
+#include "src/clock.h"
 
 #include <inttypes.h>
+#include <stddef.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
 

@@ -5,13 +5,6 @@
 #include <time.h>
 #include <unistd.h>
 
-time_us clock_now(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (time_us)now.tv_sec * SECONDS + now.tv_nsec / 1000;
-}
-
 static void on_poll(uv_poll_t *poll, int status, int events)
 {
     struct watch *watch = poll->data;

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "gateway/base/list.h"
-#include "gateway/base/time.h"
+#include "src/clock.h"
 
 #include <uv.h>
 
@@ -36,9 +36,6 @@ struct loop {
     time_us alarm_at;
     struct link timers; /* earliest first */
 };
-
-/* CLOCK_MONOTONIC. */
-time_us clock_now(void);
 
 bool loop_open(struct loop *loop);
 

@@ -1,4 +1,4 @@
-/* The last few faults that were logged, in words, and the time of day for reports. */
+/* The last few faults that were logged, in words. */
 #pragma once
 
 #include "gateway/report/fault.h"
@@ -18,6 +18,3 @@ struct history {
 };
 
 void history_add(struct history *history, enum fault_kind kind, const char *text, time_us now);
-
-/* Microseconds since 1970 for a time on the loop's clock. */
-time_us history_wall_us(time_us at);

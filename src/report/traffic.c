@@ -1,7 +1,7 @@
 #include "src/report/traffic.h"
 
 #include "gateway/pdu/names.h"
-#include "src/report/history.h"
+#include "src/clock.h"
 #include "src/report/printable.h"
 
 #include <stdio.h>
@@ -54,7 +54,7 @@ static int unit_of(const struct trace *trace)
 void traffic_keep(struct traffic *traffic, const struct trace *trace)
 {
     traffic->kind = trace->kind;
-    traffic->wall_us = history_wall_us(trace->at);
+    traffic->wall_us = clock_wall_us(trace->at);
     traffic->elapsed_us = trace->elapsed_us < GAP_SHOWN_MAX_US ? trace->elapsed_us : 0;
     traffic->bus_number = (unsigned)trace->bus->index + 1;
     traffic->address = trace->address;

@@ -1,6 +1,6 @@
 #include "src/scan/progress.h"
 
-#include "src/loop/loop.h"
+#include "src/clock.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* A scan through a running gateway, as one more master with one request at a time. The gateway's
  * own exceptions look like a device's, so they must be told apart by their codes. */
+#include "src/clock.h"
 #include "src/config/ini/scan.h"
-#include "src/loop/loop.h"
 #include "src/scan/survey.h"
 
 #include <unistd.h>
