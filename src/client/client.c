@@ -6,7 +6,6 @@
 #include "gateway/base/append.h"
 #include "gateway/pdu/expectation.h"
 #include "src/config/ini/scan.h"
-#include "src/port/address.h"
 
 #include <errno.h>
 #include <netdb.h>

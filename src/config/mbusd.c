@@ -237,10 +237,10 @@ static void write_bus(struct mbusd *mbusd, FILE *out)
 static void write_configuration(struct mbusd *mbusd, FILE *out)
 {
     static const char *const levels[] = {"error", "warning", "info", "debug"};
-    bool is_ipv6 = strchr(mbusd->address, ':');
+    char bind[ENDPOINT_TEXT_SIZE];
+    endpoint_format(&(struct endpoint){mbusd->address, mbusd->port}, bind, sizeof bind);
     fprintf(out, "[gateway]\nlog_level = %s\n", levels[count_min(mbusd->loglevel, 3)]);
-    fprintf(out, "\n[listen tcp]\nbind = %s%s%s:%u\nmax_clients = %u\n", is_ipv6 ? "[" : "",
-            mbusd->address, is_ipv6 ? "]" : "", mbusd->port, mbusd->maxconn);
+    fprintf(out, "\n[listen tcp]\nbind = %s\nmax_clients = %u\n", bind, mbusd->maxconn);
     if (mbusd->timeout_s)
         fprintf(out, "idle_timeout = %us\n", mbusd->timeout_s);
     if (mbusd->replyonbroadcast)

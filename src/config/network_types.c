@@ -77,12 +77,18 @@ static bool read_connect(const struct option_row *row, const struct entry *entry
     return true;
 }
 
+void endpoint_format(const struct endpoint *endpoint, char *text, size_t size)
+{
+    bool bracketed = strchr(endpoint->host, ':') != NULL;
+    snprintf(text, size, "%s%s%s:%u", bracketed ? "[" : "", endpoint->host, bracketed ? "]" : "",
+             endpoint->port);
+}
+
 static void print_endpoint(const struct option_row *row, const void *field, FILE *out)
 {
-    const struct endpoint *endpoint = field;
-    bool is_ipv6 = strchr(endpoint->host, ':');
-    option_print(row, out, "%s%s%s:%u", is_ipv6 ? "[" : "", endpoint->host, is_ipv6 ? "]" : "",
-                 endpoint->port);
+    char text[ENDPOINT_TEXT_SIZE];
+    endpoint_format(field, text, sizeof text);
+    option_print(row, out, "%s", text);
 }
 
 static bool scan_network(const struct entry *entry, const char *text, struct network *network)

@@ -149,13 +149,13 @@ static void resolve_bus(struct arena *arena, struct bus_draft *bus)
         bus->config.broadcast =
             section_error(section, "broadcast", "only rtu, ascii and rtu-over-tcp can broadcast");
 
-    const char *host = port->endpoint.host;
-    if (!host)
+    if (port->endpoint.host) {
+        char *place = arena_alloc(arena, ENDPOINT_TEXT_SIZE, 1);
+        endpoint_format(&port->endpoint, place, ENDPOINT_TEXT_SIZE);
+        bus->config.port = place;
+    } else {
         bus->config.port = port->serial.device;
-    else if (strchr(host, ':'))
-        bus->config.port = arena_format(arena, "[%s]:%u", host, port->endpoint.port);
-    else
-        bus->config.port = arena_format(arena, "%s:%u", host, port->endpoint.port);
+    }
 }
 
 /* [::] takes IPv4 too, and 0.0.0.0 takes every IPv4 address. */

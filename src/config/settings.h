@@ -42,6 +42,13 @@ struct endpoint {
     unsigned port;    /* for `bind`, 0 lets the system choose */
 };
 
+enum {
+    ENDPOINT_TEXT_SIZE = 272, /* holds the longest host name */
+};
+
+/* "HOST:PORT", with brackets around an IPv6 address. */
+void endpoint_format(const struct endpoint *endpoint, char *text, size_t size);
+
 /* Paths, or NULL. `ca` is a listener's `client_ca` or a bus's `server_ca`. */
 struct tls_settings {
     const char *certificate, *key, *ca;

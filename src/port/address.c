@@ -16,13 +16,6 @@ socklen_t address_size(const union address *address)
     return address->any.sa_family == AF_INET ? sizeof address->v4 : sizeof address->v6;
 }
 
-void endpoint_format(const struct endpoint *endpoint, char *text, size_t size)
-{
-    bool bracketed = strchr(endpoint->host, ':') != NULL;
-    snprintf(text, size, "%s%s%s:%u", bracketed ? "[" : "", endpoint->host, bracketed ? "]" : "",
-             endpoint->port);
-}
-
 struct peer address_peer(const union address *address)
 {
     struct in6_addr host = {.s6_addr = {[10] = 0xFF, 0xFF}};

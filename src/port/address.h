@@ -18,5 +18,3 @@ socklen_t address_size(const union address *address);
 
 /* Its name is "HOST:PORT", with an IPv4 address shown as one even on a dual-stack socket. */
 struct peer address_peer(const union address *address);
-
-void endpoint_format(const struct endpoint *endpoint, char *text, size_t size);

@@ -1,7 +1,5 @@
 #include "src/port/port.h"
 
-#include "src/port/address.h"
-
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>

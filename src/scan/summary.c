@@ -3,7 +3,6 @@
 #include "gateway/pdu/names.h"
 #include "src/client/print.h"
 #include "src/config/ini/scan.h"
-#include "src/port/address.h"
 
 #include <float.h>
 #include <string.h>
@@ -13,8 +12,7 @@
 #define TIMEOUT_STEP_US (100 * MILLISECONDS)
 
 enum {
-    SPARE_PORT = 5020,
-    ENDPOINT_SIZE = 272
+    SPARE_PORT = 5020
 };
 
 static const char *const identity_names[IDENTITY_OBJECTS] = {"vendor", "product", "revision"};
@@ -56,7 +54,7 @@ void summary_sections(const struct survey *survey, struct line_setting setting,
         if (survey->echo)
             put_key("echo", "yes", out);
     } else {
-        char place[ENDPOINT_SIZE];
+        char place[ENDPOINT_TEXT_SIZE];
         endpoint_format(&survey->client.endpoint, place, sizeof place);
         fprintf(out, "[bus remote]\nconnect = %s\n", place);
     }
