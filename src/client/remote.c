@@ -31,7 +31,6 @@ static unsigned take_keyword(struct remote *remote, const char *name, const char
 
 void remote_take_option(struct remote *remote, int option, const char *value)
 {
-    static const char *const word_orders[] = {"high-first", "low-first", NULL};
     if (option == 'H')
         remote->host = value;
     else if (option == 'p')
@@ -43,7 +42,8 @@ void remote_take_option(struct remote *remote, int option, const char *value)
     else if (option == 't')
         remote->encoding.type = take_keyword(remote, "--type", value, value_type_names);
     else if (option == OPTION_WORD_ORDER)
-        remote->encoding.low_word_first = take_keyword(remote, "--word-order", value, word_orders);
+        remote->encoding.low_word_first =
+            take_keyword(remote, "--word-order", value, word_order_names);
     else if (option == OPTION_PROFILE)
         remote->profile_name = value;
     else if (option == OPTION_TIMEOUT)

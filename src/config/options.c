@@ -8,6 +8,7 @@ enum {
     SOCKET_PATH_MAX = 107
 };
 
+const char *const priority_names[] = {"high", "normal", "low", NULL};
 const char *const protocol_names[] = {"tcp", "udp",   "rtu-over-tcp", "tls",
                                       "rtu", "ascii", "iso1745",      NULL};
 
@@ -126,7 +127,7 @@ const struct option_row client_options[] = {
     {"access", &option_choice, IN(rule.read_only), "read-write",
      KEYWORDS("read-write", "read-only")},
     {"writable", &option_writable, IN(writable)},
-    {"priority", &option_keyword, IN(rule.priority), "normal", KEYWORDS("high", "normal", "low")},
+    {"priority", &option_keyword, IN(rule.priority), "normal", .keywords = priority_names},
     {0},
 };
 #undef IN

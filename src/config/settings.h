@@ -84,6 +84,9 @@ struct http_settings {
     size_t host_count;
 };
 
+/* By enum priority, as the file spells them; ends with NULL. */
+extern const char *const priority_names[];
+
 struct profile;
 
 struct unit_settings {

@@ -15,6 +15,8 @@
 const char *const value_type_names[] = {"uint16",  "int16",   "uint32", "int32", "uint64", "int64",
                                         "float32", "float64", "bool",   "text",  NULL};
 
+const char *const word_order_names[] = {"high-first", "low-first", NULL};
+
 static const struct {
     unsigned registers;
     bool is_signed;

@@ -25,6 +25,9 @@ enum value_type {
 /* "uint16" and so on, in the order above; ends with NULL. */
 extern const char *const value_type_names[];
 
+/* "high-first" and "low-first"; ends with NULL. */
+extern const char *const word_order_names[];
+
 struct encoding {
     enum value_type type;
     bool low_word_first;

@@ -132,7 +132,6 @@ static json_t *listener_json(const struct snapshot *snapshot, size_t row)
 
 static json_t *master_json(const struct snapshot *snapshot, size_t row)
 {
-    static const char *const priorities[PRIORITY_COUNT] = {"high", "normal", "low"};
     const struct master_figures *master = &snapshot->masters[row];
     return json_pack("{ss ss ss? ss? sb ss sI sI si sf sf}",
         "address", master->address,
@@ -140,7 +139,7 @@ static json_t *master_json(const struct snapshot *snapshot, size_t row)
         "role", unless_empty(master->role),
         "rule", unless_empty(master->rule),
         "refused", master->refused,
-        "priority", priorities[master->priority],
+        "priority", priority_names[master->priority],
         "connected_s", (json_int_t)(master->connected_us / SECONDS),
         "requests", (json_int_t)master->requests,
         "pending", (int)master->pending,

@@ -155,15 +155,13 @@ static const struct option_type option_functions = {read_functions, NULL, false}
 static const struct option_type option_table = {read_table, NULL, false};
 static const struct option_type option_step = {read_later, NULL, true};
 
-static const char *const word_orders[] = {"high-first", "low-first", NULL};
-
 #define IN(field) .offset = offsetof(struct profile_draft, field)
 const struct option_row profile_options[] = {
     {"title", &option_text, IN(profile.title), .max = LABEL_MAX},
     {"note", &option_text, IN(profile.note), "", .max = NOTE_MAX},
     {"functions", &option_functions, IN(profile.functions), "1, 2, 3, 4, 5, 6, 15, 16"},
     {"max_write", &option_number, IN(profile.max_write), "123", 1, WRITE_REGISTERS_MAX},
-    {"word_order", &option_choice, IN(low_word_first), "high-first", .keywords = word_orders},
+    {"word_order", &option_choice, IN(low_word_first), "high-first", .keywords = word_order_names},
     {"loopback", &option_flag, IN(profile.loopback), "no"},
     {"watchdog", &option_flag, IN(profile.watchdog), "no"},
     {"exception", &option_named, IN(exceptions), NULL, 1, UINT8_MAX},
@@ -189,7 +187,7 @@ const struct option_row parameter_options[] = {
     {IN(point.caption), .group = caption_options},
     {"type", &option_keyword, IN(point.encoding.type), "uint16", .keywords = value_type_names},
     {"length", &option_number, IN(point.encoding.text_registers), NULL, 1, READ_REGISTERS_MAX},
-    {"word_order", &option_choice, IN(point.encoding.low_word_first), .keywords = word_orders},
+    {"word_order", &option_choice, IN(point.encoding.low_word_first), .keywords = word_order_names},
     {"scale", &option_scale, .initial = "1"},
     {"offset", &option_real, IN(point.scale.offset)},
     {"rounding", &option_choice, IN(point.scale.truncate), "nearest",
