@@ -20,12 +20,8 @@ int command_check(int argc, char **argv)
         {"config", required_argument, NULL, 'c'}, {"help", no_argument, NULL, 'h'}, {0}};
     const char *path = NULL;
     for (int option; (option = next_option(argc, argv, ":c:h", options)) != -1;) {
-        if (option == '?')
-            return STATUS_USAGE;
-        if (option == 'h') {
-            fputs(help, stdout);
-            return STATUS_OK;
-        }
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
         path = optarg;
     }
     if (optind < argc)

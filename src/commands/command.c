@@ -26,3 +26,11 @@ int next_option(int argc, char **argv, const char *letters, const struct option 
         usage_error(argv[0], "unknown option %s", argv[optind - 1]);
     return option == ':' ? '?' : option;
 }
+
+enum status end_at_option(int option, const char *help)
+{
+    if (option != 'h')
+        return STATUS_USAGE;
+    fputs(help, stdout);
+    return STATUS_OK;
+}

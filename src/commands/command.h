@@ -19,3 +19,6 @@ __attribute__((format(printf, 2, 3))) int usage_error(const char *command, const
 
 /* getopt_long() with errors in the form above. `letters` starts with ":". Returns '?' after one. */
 int next_option(int argc, char **argv, const char *letters, const struct option *options);
+
+/* Ends a command at the option 'h', by printing `help`, or at '?'. Returns the exit status. */
+enum status end_at_option(int option, const char *help);

@@ -281,12 +281,8 @@ static enum status run(struct reader *reader)
     struct remote *remote = &reader->remote;
     struct command_line *line = &remote->line;
     for (int option; (option = command_line_next(line, REMOTE_LETTERS "w::", options)) != -1;) {
-        if (option == '?')
-            return STATUS_USAGE;
-        if (option == 'h') {
-            fputs(help, stdout);
-            return STATUS_OK;
-        }
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
         if (option == OPTION_HEX)
             reader->hex = true;
         else if (option == 'w')

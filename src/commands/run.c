@@ -95,12 +95,8 @@ int command_run(int argc, char **argv)
     const char *values[FLAG_COUNT] = {0};
     const char *last_flag = NULL;
     for (int option; (option = next_option(argc, argv, ":c:h", options)) != -1;) {
-        if (option == '?')
-            return STATUS_USAGE;
-        if (option == 'h') {
-            fputs(help, stdout);
-            return STATUS_OK;
-        }
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
         if (option == 'c') {
             path = optarg;
             continue;

@@ -237,12 +237,8 @@ static enum status scan(struct survey *survey, bool json)
 static enum status run(struct scanner *scanner)
 {
     for (int option; (option = command_line_next(&scanner->line, "+:H:p:qh", options)) != -1;) {
-        if (option == '?')
-            return STATUS_USAGE;
-        if (option == 'h') {
-            fputs(help, stdout);
-            return STATUS_OK;
-        }
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
         take_option(scanner, option, optarg);
     }
     return complete(scanner) ? scan(scanner->survey, scanner->json) : STATUS_USAGE;

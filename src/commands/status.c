@@ -29,12 +29,8 @@ int command_status(int argc, char **argv)
     struct control_client client = {.command = argv[0]};
     bool as_json = false;
     for (int option; (option = next_option(argc, argv, ":c:h", options)) != -1;) {
-        if (option == '?')
-            return STATUS_USAGE;
-        if (option == 'h') {
-            fputs(help, stdout);
-            return STATUS_OK;
-        }
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
         if (option == 's')
             client.path = optarg;
         else if (option == 'c')

@@ -99,12 +99,8 @@ static enum status run(struct remote *remote)
     struct command_line *line = &remote->line;
     struct writes writes = {0};
     for (int option; (option = command_line_next(line, REMOTE_LETTERS "f:", options)) != -1;) {
-        if (option == '?')
-            return STATUS_USAGE;
-        if (option == 'h') {
-            fputs(help, stdout);
-            return STATUS_OK;
-        }
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
         if (option == 'f')
             command_line_number(line, "--function", optarg, FUNCTION_WRITE_COIL,
                                 FUNCTION_WRITE_REGISTERS, &writes.function);
