@@ -12,7 +12,7 @@ static const struct {
     {"check", "check a configuration and print what it means", command_check},
     {"scan", "find the devices on a line, and print a configuration", command_scan},
     {"read", "read registers or named points over Modbus TCP", command_read},
-    {"write", "write registers or points, or run a command", command_write_values},
+    {"write", "write registers or points, or run a command", command_write},
     {"status", "show how a running gateway's buses, devices and masters are", command_status},
     {"monitor", "watch a running gateway's frames, or capture them", command_monitor},
     {"mbusd", "serve from mbusd's flags or file", command_mbusd},

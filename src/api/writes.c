@@ -70,11 +70,11 @@ static enum write_status plan(struct write *write)
 {
     const struct order *order = &write->order;
     if (order->point)
-        return point_write(order->unit.profile, order->point, order->arguments[0].value,
-                           &write->job);
+        return write_plan_point(order->unit.profile, order->point, order->arguments[0].value,
+                                &write->job);
     if (order->command)
-        return command_write(order->unit.profile, order->command, order->arguments,
-                             order->argument_count, &write->job);
+        return write_plan_command(order->unit.profile, order->command, order->arguments,
+                                  order->argument_count, &write->job);
     write->job.requests[0] = order->raw;
     write->job.request_count = 1;
     return WRITE_READY;

@@ -221,8 +221,8 @@ enum status writes_by_name(struct remote *remote, struct writes *writes, json_t 
     writes->one_by_one |= call.command.caption.motor == MOTOR_START;
 
     enum write_status step;
-    while ((step = command_write(remote->profile, &call.command, call.arguments,
-                                 call.argument_count, job)) == WRITE_NEEDS_DATA) {
+    while ((step = write_plan_command(remote->profile, &call.command, call.arguments,
+                                      call.argument_count, job)) == WRITE_NEEDS_DATA) {
         for (struct reading *need = job->needs; need < job->needs + job->need_count; need++) {
             if (need->written && !assume_word(remote, &call.command, writes->others, need))
                 return STATUS_USAGE;

@@ -12,7 +12,7 @@ int command_monitor(int argc, char **argv);
 int command_mbusd(int argc, char **argv);
 int command_scan(int argc, char **argv);
 int command_read(int argc, char **argv);
-int command_write_values(int argc, char **argv); /* command_write() is the profiles' */
+int command_write(int argc, char **argv);
 
 /* Writes "mbgate COMMAND: ..." and a pointer to --help on stderr. Returns STATUS_USAGE. */
 __attribute__((format(printf, 2, 3))) int usage_error(const char *command, const char *format, ...);

@@ -118,7 +118,7 @@ static enum status run(struct remote *remote)
     return status != STATUS_OK || remote->list ? status : carry_out(remote, &writes);
 }
 
-int command_write_values(int argc, char **argv)
+int command_write(int argc, char **argv)
 {
     struct remote remote;
     remote_open(&remote, argc, argv);

@@ -17,8 +17,8 @@ static const struct {
     [PROTOCOL_ISO1745] = {TRANSPORT_SERIAL, MEDIUM_SERIAL, FRAMING_ISO1745},
 };
 
-/* A port that only one section can have. */
-struct claim {
+/* A section, and a port that no other can have. */
+struct holder {
     const struct section *section;
     const struct port_settings *port;
 };
@@ -182,10 +182,10 @@ static bool ports_collide(const struct port_settings *a, const struct port_setti
             host_covers(b->endpoint.host, a->endpoint.host));
 }
 
-static void report_collisions(const struct claim *claims, size_t count)
+static void report_collisions(const struct holder *holders, size_t count)
 {
-    for (const struct claim *later = claims; later < claims + count; later++) {
-        for (const struct claim *first = claims; first < claims + count; first++) {
+    for (const struct holder *later = holders; later < holders + count; later++) {
+        for (const struct holder *first = holders; first < holders + count; first++) {
             const struct section *owner = first->section;
             if (owner->line < later->section->line && ports_collide(first->port, later->port)) {
                 section_error(later->section, later->port->serial.device ? "device" : "bind",
@@ -199,22 +199,22 @@ static void report_collisions(const struct claim *claims, size_t count)
 
 void ports_resolve(struct draft *draft)
 {
-    struct claim claims[LISTENERS_MAX + BUSES_MAX + 1];
+    struct holder holders[LISTENERS_MAX + BUSES_MAX + 1];
     size_t count = 0;
     for (size_t i = 0; i < draft->listener_count; i++) {
         struct listener_draft *listener = draft->listeners[i];
         resolve_listener(listener);
         if (listener->port.traits)
-            claims[count++] = (struct claim){listener->section, &listener->port.settings};
+            holders[count++] = (struct holder){listener->section, &listener->port.settings};
     }
     for (size_t i = 0; i < draft->bus_count; i++) {
         struct bus_draft *bus = draft->buses[i];
         resolve_bus(&draft->arena, bus);
         if (bus->port.traits & TRAIT_SERIAL)
-            claims[count++] = (struct claim){bus->section, &bus->port.settings};
+            holders[count++] = (struct holder){bus->section, &bus->port.settings};
     }
     struct port_settings http = {.transport = TRANSPORT_TCP, .endpoint = draft->http.settings.bind};
     if (draft->http.section)
-        claims[count++] = (struct claim){draft->http.section, &http};
-    report_collisions(claims, count);
+        holders[count++] = (struct holder){draft->http.section, &http};
+    report_collisions(holders, count);
 }

@@ -11,7 +11,7 @@ struct range bus_addresses(const struct bus_draft *bus)
 }
 
 /* Why no device on `bus` can have `address`, or NULL. */
-static const char *address_fault(const struct bus_draft *bus, unsigned address)
+static const char *address_problem(const struct bus_draft *bus, unsigned address)
 {
     struct range valid = bus_addresses(bus);
     if (address >= valid.first && address <= valid.last)
@@ -43,15 +43,15 @@ static void claim_range(struct draft *draft, int bus, const struct unit_range *r
     for (unsigned id = range->ids.first; id <= range->ids.last; id++) {
         struct route *route = &draft->settings.gateway.units[id];
         unsigned address = range->address + id - range->ids.first;
-        const char *fault = address_fault(draft->buses[bus], address);
-        if (!fault && route->bus != NONE && (route->bus != bus || route->address != address))
-            fault = arena_format(&draft->arena, "unit %u is already claimed by bus %s on line %u",
-                                 id, draft->buses[route->bus]->section->name, lines[id]);
-        if (!fault) {
+        const char *problem = address_problem(draft->buses[bus], address);
+        if (!problem && route->bus != NONE && (route->bus != bus || route->address != address))
+            problem = arena_format(&draft->arena, "unit %u is already claimed by bus %s on line %u",
+                                   id, draft->buses[route->bus]->section->name, lines[id]);
+        if (!problem) {
             *route = (struct route){bus, (uint8_t)address};
             lines[id] = range->entry->line;
         } else if (!reported) {
-            reported = !entry_error(range->entry, "%s", fault);
+            reported = !entry_error(range->entry, "%s", problem);
         }
     }
 }
@@ -72,9 +72,9 @@ static void route_section(struct draft *draft, unsigned id, const struct unit_dr
     route->bus = NONE;
     if (bus == NONE || (slave && !slave->valid))
         return;
-    const char *fault = address_fault(draft->buses[bus], address);
-    if (fault)
-        section_error(unit->section, "slave", "%s", fault);
+    const char *problem = address_problem(draft->buses[bus], address);
+    if (problem)
+        section_error(unit->section, "slave", "%s", problem);
     else
         *route = (struct route){bus, (uint8_t)address};
 }
@@ -128,11 +128,11 @@ static void check_default_unit(const struct draft *draft, const struct listener_
     int id = listener->config.default_unit, bus = listener->config.bus;
     if (id == NONE || id == draft->gateway.status_unit)
         return;
-    const char *fault = bus == NONE ? NULL : address_fault(draft->buses[bus], (unsigned)id);
+    const char *problem = bus == NONE ? NULL : address_problem(draft->buses[bus], (unsigned)id);
     if (!listener->bus && draft->settings.gateway.units[id].bus == NONE)
-        fault = "this unit ID is not mapped to any bus";
-    if (fault)
-        section_error(listener->section, "default_unit", "%s", fault);
+        problem = "this unit ID is not mapped to any bus";
+    if (problem)
+        section_error(listener->section, "default_unit", "%s", problem);
 }
 
 static void warn_of_unreached(const struct draft *draft, int index)

@@ -15,19 +15,19 @@
 enum {
     CONNECTIONS_MAX = 16,
     REQUEST_MAX = 512,
-    BACKLOG_TRACES = 512,
+    MONITOR_TRACES = 512,
     TRACE_LINE_MAX = 4096,
     OUTPUT_SIZE = 2 * TRACE_LINE_MAX,
 };
 
 /* The traces that a monitor has not read yet. Once one is lost, all are until it has caught up,
  * so that it is told at the right place. */
-struct backlog {
+struct monitor {
     char bus[NAME_SIZE]; /* or empty for all */
     int unit;            /* or NONE */
     size_t first, count;
     uint64_t lost;
-    struct traffic traces[BACKLOG_TRACES];
+    struct traffic traces[MONITOR_TRACES];
 };
 
 struct control_connection {
@@ -38,7 +38,7 @@ struct control_connection {
     struct tap tap;
     bool has_asked;
     struct report *report;   /* for "status" */
-    struct backlog *backlog; /* for "monitor" */
+    struct monitor *monitor; /* for "monitor" */
     size_t request_length, output_length, output_sent;
     char request[REQUEST_MAX], output[OUTPUT_SIZE];
 };
@@ -51,7 +51,7 @@ static void close_connection(struct control_connection *connection)
     timer_set(&connection->deadline, NEVER);
     watch_close(&connection->watch);
     report_close(connection->report);
-    free(connection->backlog);
+    free(connection->monitor);
     free(connection);
 }
 
@@ -71,28 +71,28 @@ static bool put_line(struct control_connection *connection, json_t *json)
 static void on_trace(struct tap *tap, const struct trace *trace)
 {
     struct control_connection *connection = CONTAINER_OF(tap, struct control_connection, tap);
-    struct backlog *backlog = connection->backlog;
-    if ((backlog->bus[0] && strcasecmp(backlog->bus, trace->bus->config.name) != 0) ||
-        (backlog->unit != NONE && !trace_concerns_unit(trace, (uint8_t)backlog->unit)))
+    struct monitor *monitor = connection->monitor;
+    if ((monitor->bus[0] && strcasecmp(monitor->bus, trace->bus->config.name) != 0) ||
+        (monitor->unit != NONE && !trace_concerns_unit(trace, (uint8_t)monitor->unit)))
         return;
-    if (backlog->lost > 0 || backlog->count == BACKLOG_TRACES)
-        backlog->lost++;
+    if (monitor->lost > 0 || monitor->count == MONITOR_TRACES)
+        monitor->lost++;
     else
-        traffic_keep(&backlog->traces[(backlog->first + backlog->count++) % BACKLOG_TRACES], trace);
+        traffic_keep(&monitor->traces[(monitor->first + monitor->count++) % MONITOR_TRACES], trace);
     watch_set(&connection->watch, WATCH_WRITE);
 }
 
 static void put_traces(struct control_connection *connection)
 {
-    struct backlog *backlog = connection->backlog;
-    while (backlog->count > 0 && connection->output_length <= OUTPUT_SIZE - TRACE_LINE_MAX) {
-        backlog->lost += !put_line(connection, traffic_json(&backlog->traces[backlog->first]));
-        backlog->first = (backlog->first + 1) % BACKLOG_TRACES;
-        backlog->count--;
+    struct monitor *monitor = connection->monitor;
+    while (monitor->count > 0 && connection->output_length <= OUTPUT_SIZE - TRACE_LINE_MAX) {
+        monitor->lost += !put_line(connection, traffic_json(&monitor->traces[monitor->first]));
+        monitor->first = (monitor->first + 1) % MONITOR_TRACES;
+        monitor->count--;
     }
-    if (connection->output_length == 0 && backlog->lost > 0 &&
-        put_line(connection, json_pack("{sI}", "lost", (json_int_t)backlog->lost)))
-        backlog->lost = 0;
+    if (connection->output_length == 0 && monitor->lost > 0 &&
+        put_line(connection, json_pack("{sI}", "lost", (json_int_t)monitor->lost)))
+        monitor->lost = 0;
 }
 
 static bool has_bus(const struct gateway_config *config, const char *name)
@@ -127,11 +127,11 @@ static json_t *start_monitor(struct control_connection *connection, const char *
         return refusal("there is no bus of that name; \"mbgate status\" lists them");
     if (unit != NONE && !may_reach_a_bus(daemon->gateway->config, unit))
         return refusal("that unit ID leads to no bus; \"mbgate check\" prints the unit map");
-    connection->backlog = calloc(1, sizeof *connection->backlog);
-    if (!connection->backlog)
+    connection->monitor = calloc(1, sizeof *connection->monitor);
+    if (!connection->monitor)
         return NULL;
-    printable_copy(connection->backlog->bus, NAME_SIZE, bus);
-    connection->backlog->unit = (int)unit;
+    printable_copy(connection->monitor->bus, NAME_SIZE, bus);
+    connection->monitor->unit = (int)unit;
     list_append(&daemon->taps, &connection->tap.in_daemon);
     timer_set(&connection->deadline, NEVER);
     return json_pack("{sb}", "monitoring", true);
@@ -173,7 +173,7 @@ static bool transmit(struct control_connection *connection)
 {
     if (connection->output_sent == connection->output_length) {
         connection->output_sent = connection->output_length = 0;
-        if (connection->backlog) {
+        if (connection->monitor) {
             put_traces(connection);
         } else if (connection->report) {
             ssize_t count = report_read(connection->report, connection->output, OUTPUT_SIZE);
@@ -182,7 +182,7 @@ static bool transmit(struct control_connection *connection)
     }
     if (connection->output_length == 0) {
         watch_set(&connection->watch, WATCH_READ); /* to see a monitor leave */
-        return connection->backlog != NULL;
+        return connection->monitor != NULL;
     }
     ssize_t count = write(connection->watch.fd, connection->output + connection->output_sent,
                           connection->output_length - connection->output_sent);

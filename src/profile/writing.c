@@ -185,9 +185,9 @@ static bool check_arguments(const struct command *command, const struct argument
     return false;
 }
 
-enum write_status command_write(const struct profile *profile, const struct command *command,
-                                const struct argument *arguments, size_t argument_count,
-                                struct write_job *job)
+enum write_status write_plan_command(const struct profile *profile, const struct command *command,
+                                     const struct argument *arguments, size_t argument_count,
+                                     struct write_job *job)
 {
     job->request_count = 0;
     *job->error = '\0';
@@ -212,8 +212,8 @@ enum write_status command_write(const struct profile *profile, const struct comm
     return status;
 }
 
-enum write_status point_write(const struct profile *profile, const struct point *point,
-                              const char *value, struct write_job *job)
+enum write_status write_plan_point(const struct profile *profile, const struct point *point,
+                                   const char *value, struct write_job *job)
 {
     if (point->access == ACCESS_READ_ONLY) {
         job->request_count = 0;
@@ -222,5 +222,5 @@ enum write_status point_write(const struct profile *profile, const struct point 
     }
     struct step step = {point, value, false};
     struct command command = {.caption = point->caption, .steps = &step, .step_count = 1};
-    return command_write(profile, &command, NULL, 0, job);
+    return write_plan_command(profile, &command, NULL, 0, job);
 }

@@ -31,12 +31,12 @@ struct argument {
 };
 
 /* A value is a number in engineering units, one of the point's named values, or its text. */
-enum write_status point_write(const struct profile *profile, const struct point *point,
-                              const char *value, struct write_job *job);
+enum write_status write_plan_point(const struct profile *profile, const struct point *point,
+                                   const char *value, struct write_job *job);
 
-enum write_status command_write(const struct profile *profile, const struct command *command,
-                                const struct argument *arguments, size_t argument_count,
-                                struct write_job *job);
+enum write_status write_plan_command(const struct profile *profile, const struct command *command,
+                                     const struct argument *arguments, size_t argument_count,
+                                     struct write_job *job);
 
 /* Checks a value and stores it in `data`, the point's registers (one for a coil). `readings` must
  * hold the point that scales it, if there is one. */

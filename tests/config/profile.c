@@ -63,9 +63,9 @@ static const char *resume(const char *name, const char *value)
 {
     const struct point *point = profile_point(profile, name);
     struct argument argument = {"value", value};
-    enum write_status status =
-        point ? point_write(profile, point, value, &job)
-              : command_write(profile, profile_command(profile, name), &argument, !!value, &job);
+    enum write_status status = point ? write_plan_point(profile, point, value, &job)
+                                     : write_plan_command(profile, profile_command(profile, name),
+                                                          &argument, !!value, &job);
     if (status != WRITE_READY) {
         assert_int_equal(job.request_count, 0);
         return status == WRITE_REFUSED ? job.error : "needs data";

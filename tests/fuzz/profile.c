@@ -37,7 +37,7 @@ static void use_points(const struct profile *profile, const uint8_t *data, size_
             point->access != ACCESS_WRITE_ONLY)
             abort();
         struct write_job job = {0};
-        while (point_write(profile, point, value.text, &job) == WRITE_NEEDS_DATA)
+        while (write_plan_point(profile, point, value.text, &job) == WRITE_NEEDS_DATA)
             fill(job.needs, job.need_count, data, size);
         check_requests(profile, &job);
     }
@@ -51,7 +51,7 @@ static void use_commands(const struct profile *profile, const uint8_t *data, siz
         for (size_t at = 0; at < command->parameter_count; at++)
             arguments[at] = (struct argument){command->parameters[at]->caption.name, "0"};
         struct write_job job = {0};
-        while (command_write(profile, command, arguments, command->parameter_count, &job) ==
+        while (write_plan_command(profile, command, arguments, command->parameter_count, &job) ==
                WRITE_NEEDS_DATA)
             fill(job.needs, job.need_count, data, size);
         check_requests(profile, &job);
