@@ -4,7 +4,8 @@
  *   service.c  follows the configuration and the lines    units.c   units and profiles as JSON
  *   reads.c    polling, at low priority                   feed.c    the last frames
  *   orders.c   what a write asks for                      writes.c  carrying it out
- *   shadow.c   words that cannot be read back             common.c  masters and failures
+ *   shadow.c   words that cannot be read back             common.c  what a path names; masters
+ *   failure.c  why a request failed
  */
 #pragma once
 

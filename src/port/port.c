@@ -8,6 +8,13 @@
  * latest, so the log ends on its true state. */
 #define LOG_BURST_US (10 * FAULT_REPEAT_US)
 
+const char *port_state_name(enum port_state state)
+{
+    static const char *const names[] = {
+        [PORT_OPENING] = "opening", [PORT_UP] = "up", [PORT_DOWN] = "down"};
+    return names[state];
+}
+
 static void log_news(struct timer *timer)
 {
     struct port *port = CONTAINER_OF(timer, struct port, news.timer);

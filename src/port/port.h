@@ -87,6 +87,9 @@ void port_want(struct port *port, bool wanted);
 /* Logs under its name, within its limit on lines. */
 void port_warn(struct port *port, const char *text);
 
+/* "up", "opening" or "down". */
+const char *port_state_name(enum port_state state);
+
 /* For drivers: */
 
 void port_opened(struct port *port, const char *remarks);

@@ -5,6 +5,7 @@
  * raise, delay_before, write, the frame's wire time, ask the UART, delay_after, lower. */
 #include "src/port/gpio.h"
 #include "src/port/port.h"
+#include "src/port/tty.h"
 
 #include <errno.h>
 #include <stdlib.h>

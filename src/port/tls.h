@@ -3,7 +3,8 @@
  * Call these only under `if (MBGATE_TLS)`: a build without TLS has none of them. */
 #pragma once
 
-#include "src/port/tty.h"
+#include "src/config/settings.h"
+#include "src/port/reason.h"
 
 #include <sys/types.h>
 

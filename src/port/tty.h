@@ -4,10 +4,7 @@
 #pragma once
 
 #include "src/config/settings.h"
-
-enum {
-    REASON_SIZE = 320
-};
+#include "src/port/reason.h"
 
 struct tty_errors {
     unsigned framing, parity, overrun;

@@ -14,13 +14,6 @@ enum {
 
 #define COPY_TEXT(field, text) printable_copy(field, sizeof(field), text)
 
-const char *port_state_name(enum port_state state)
-{
-    static const char *const names[] = {
-        [PORT_OPENING] = "opening", [PORT_UP] = "up", [PORT_DOWN] = "down"};
-    return names[state];
-}
-
 static void copy_faults(uint64_t *counts, const struct fault_tally *tallies, size_t kinds)
 {
     for (size_t kind = 0; kind < kinds; kind++)

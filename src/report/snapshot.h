@@ -81,6 +81,3 @@ struct snapshot *snapshot_take(struct daemon *daemon);
 
 /* NULL is harmless. */
 void snapshot_release(struct snapshot *snapshot);
-
-/* "up", "opening" or "down". */
-const char *port_state_name(enum port_state state);
