@@ -2,7 +2,6 @@
 #include "src/scan/summary.h"
 
 #include <ctype.h>
-#include <string.h>
 
 static const char help[] =
     "Usage: mbgate scan --device PATH [--baud N] [--format FORMAT] [OPTION]...\n"

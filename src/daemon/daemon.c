@@ -37,11 +37,6 @@ static void on_fault(void *context, const struct fault *fault)
     history_add(&daemon->history, fault->kind, text, clock_now());
     if (fault->kind != FAULT_PORT_LOST) /* the port has said so itself */
         log_write(fault_is_warning(fault->kind) ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "%s", text);
-    LIST_EACH (at, &daemon->taps) {
-        struct tap *tap = CONTAINER_OF(at, struct tap, in_daemon);
-        if (tap->fault)
-            tap->fault(tap, fault, text);
-    }
 }
 
 static void log_trace(const struct trace *trace)
@@ -60,8 +55,7 @@ static void on_trace(void *context, const struct trace *trace)
         log_trace(trace);
     LIST_EACH (at, &daemon->taps) {
         struct tap *tap = CONTAINER_OF(at, struct tap, in_daemon);
-        if (tap->trace)
-            tap->trace(tap, trace);
+        tap->trace(tap, trace);
     }
 }
 

@@ -25,12 +25,11 @@ struct master_owner {
     void (*answered)(struct master_owner *owner);
 };
 
-/* Hears of frames and faults while it is in the daemon's list. Either function may be NULL, and
- * neither may call into the core or remove another tap. */
+/* Hears of every frame while it is in the daemon's list. It may neither call into the core nor
+ * remove another tap. */
 struct tap {
     struct link in_daemon;
     void (*trace)(struct tap *tap, const struct trace *trace);
-    void (*fault)(struct tap *tap, const struct fault *fault, const char *text);
 };
 
 /* Where the settings come from, at the start and at each SIGHUP. */

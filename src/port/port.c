@@ -176,12 +176,11 @@ void port_warn(struct port *port, const char *text)
 
 void port_opened(struct port *port, const char *remarks)
 {
-    if (port->opens == 0 || port->state == PORT_DOWN) {
+    if (port->opened_at == 0 || port->state == PORT_DOWN) {
         tell(port, LOG_LEVEL_INFO, "%s is open", port->place);
         if (remarks[0] && port->news.timer.deadline == NEVER)
             log_warning("%s: %s: %s", port->label, port->place, remarks);
     }
-    port->opens++;
     port->opened_at = clock_now();
     port->reason[0] = '\0';
     set_state(port, PORT_UP);

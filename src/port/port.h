@@ -40,8 +40,7 @@ struct port {
 
     enum port_state state;
     char reason[REASON_SIZE]; /* why it is down; else empty */
-    uint64_t opens;
-    time_us opened_at;
+    time_us opened_at;        /* 0 until it first opens */
 
     bool wanted;        /* its client has something to send */
     bool resting;       /* it counts as up, but is closed until it is wanted */

@@ -2,7 +2,6 @@
 
 #include "src/number.h"
 
-#include <math.h>
 #include <string.h>
 
 enum {

@@ -4,7 +4,6 @@
 #include "src/number.h"
 
 #include <jansson.h>
-#include <math.h>
 
 #define DUMP_FLAGS (JSON_COMPACT | JSON_REAL_PRECISION(15))
 

@@ -4,6 +4,7 @@
 #include "src/config/ini/document.h"
 #include "src/profile/profile.h"
 
+/* False for the name of a built-in profile. */
 bool profile_name_is_path(const char *name);
 
 /* Loads the profile that the entry's value names, a path being relative to the entry's file.

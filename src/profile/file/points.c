@@ -3,7 +3,6 @@
 #include "gateway/pdu/names.h"
 #include "src/number.h"
 
-#include <math.h>
 #include <string.h>
 
 enum {
