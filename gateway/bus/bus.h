@@ -66,6 +66,7 @@ double bus_load(const struct bus *bus, time_us now);
 /* The sum of its devices' counters. */
 struct device_counters bus_counters(const struct bus *bus);
 
+/* Counts a fault on this bus; its owner reports those of the port. */
 void bus_report(struct bus *bus, struct fault fault, time_us now);
 
 /* For the rest of the core: */
@@ -76,6 +77,7 @@ bool bus_prepare(struct bus *bus, const struct bus_config *config);
 void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now);
 void bus_destroy(struct bus *bus, time_us now);
 
+/* Has gateway_next_bus() name it. */
 void bus_wake(struct bus *bus);
 void bus_trace(const struct bus *bus, struct trace trace, time_us at);
 

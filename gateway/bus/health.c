@@ -7,8 +7,8 @@
 #define RHYTHM_MIN_US (1 * SECONDS)
 #define RHYTHM_MAX_US (30 * SECONDS)
 enum {
-    TEST_SHARE = 10
-}; /* tests take one part in so many */
+    TEST_SHARE = 10, /* tests take one part in so many */
+};
 
 static void rhythm_note(struct rhythm *rhythm, time_us now)
 {

@@ -267,8 +267,8 @@ static void hear_damage(struct bus *bus, const struct heard *heard, time_us now)
         now);
     attempt->garbled |= ours;
 
-    if (bus->framing
-            ->numbered) { /* the stream is out of step, and no checksum will find it again */
+    if (bus->framing->numbered) {
+        /* The stream is out of step, and no checksum will find it again. */
         if (request)
             queue_fail(line_release(bus, false, now), EXCEPTION_NO_REPLY, now);
         receiver_clear(&line->receiver);

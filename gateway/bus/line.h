@@ -67,4 +67,6 @@ static inline void line_forget(struct line *line, const struct request *request)
 
 /* Charges the attempt's request and returns it; the attempt goes on without it. */
 struct request *line_release(struct bus *bus, bool timed_out, time_us now);
+
+/* Books the attempt, and finishes its request or leaves it waiting for another turn. */
 void line_end_attempt(struct bus *bus, time_us now);

@@ -65,8 +65,8 @@ struct fault {
     const struct peer *peer;     /* or who would have, if it had become a master */
     const struct pdu *request;
     const char *detail;
-    int64_t
-        value; /* a delay, a unit ID, an address or a size; with `peer`, any number for the cause */
+    /* A delay, a unit ID, an address or a size; with `peer`, any number for the cause. */
+    int64_t value;
     uint64_t repeats; /* filled in: how many went unreported since the last */
 };
 

@@ -28,6 +28,7 @@ void shadows_attach(struct shadows *shadows, const struct gateway *gateway,
 /* NULL is harmless. */
 void shadows_destroy(struct shadows *shadows);
 
+/* Needs every trace of every bus, in order. */
 void shadows_follow(struct shadows *shadows, const struct trace *trace);
 
 /* Valid until the next call into the core. */

@@ -35,6 +35,7 @@ struct order {
 /* Takes over the order's `texts`. The write is logged and answered, now or later. */
 void write_start(struct http_request *request, const struct order *order);
 
+/* Notes a write on a line that makes what a waiting write has read out of date. */
 void writes_follow(struct api *api, const struct trace *trace);
 
 /* Fails the writes that have not entered the core; with `all`, stops waiting for the rest too. */

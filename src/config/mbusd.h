@@ -19,7 +19,7 @@ struct mbusd_options {
  * there is any error, after writing them all to `errors`. Either way, call mbusd_free. */
 bool mbusd_translate(int argc, char *const argv[], FILE *errors, struct mbusd_options *options);
 
-/* The same for the contents of one file, with no flags. */
+/* The same for the contents of one file, with no flags: for the tests and the fuzzer. */
 bool mbusd_translate_file(const char *name, const void *text, size_t length, FILE *errors,
                           struct mbusd_options *options);
 

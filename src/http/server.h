@@ -26,7 +26,7 @@ struct exchange {
     void *context;
 
     unsigned status;
-    struct MHD_Response *response; /* until libmicrohttpd has taken it */
+    struct MHD_Response *response; /* until the request is complete */
     struct report *report;         /* the body, if it is written as it is sent */
 };
 

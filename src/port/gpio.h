@@ -8,7 +8,7 @@ struct gpio {
     bool is_file;
 };
 
-/* `line` is negative for a file. These set errno when they fail. */
+/* `line` is negative for a file. These set errno when they fail; close it even then. */
 bool gpio_open(struct gpio *gpio, const char *path, int line, bool high);
 bool gpio_set(const struct gpio *gpio, bool high);
 void gpio_close(struct gpio *gpio);

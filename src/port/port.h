@@ -72,12 +72,12 @@ bool port_adopt(struct port *port, struct port *fresh);
 /* NULL is harmless. */
 void port_destroy(struct port *port);
 
-/* Both do nothing unless the port is up, and may change its state. port_read() gives 0 when
- * nothing more is there; port_write() takes one whole frame. */
+/* Both do nothing unless the port is up and not resting, and may change its state. port_read()
+ * gives 0 when nothing more is there; port_write() takes one whole frame. */
 size_t port_read(struct port *port, uint8_t *bytes, size_t size);
 void port_write(struct port *port, const uint8_t *bytes, size_t length);
 
-/* Closes it, to open it again at once. */
+/* Closes it, to open it again on the loop's next turn. */
 void port_reopen(struct port *port);
 
 /* Says whether something waits to be sent, which opens a port that rests. */
