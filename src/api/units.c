@@ -2,7 +2,7 @@
 
 #include "gateway/pdu/names.h"
 #include "src/api/common.h"
-#include "src/report/printable.h"
+#include "src/printable.h"
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 /* One client of the control socket. Its text is made only as fast as it reads, a little in each
  * turn of the loop. */
 #include "src/control/control.h"
-#include "src/report/printable.h"
+#include "src/printable.h"
 #include "src/report/report.h"
 #include "src/report/traffic.h"
 

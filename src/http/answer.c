@@ -1,5 +1,5 @@
 #include "src/http/server.h"
-#include "src/report/printable.h"
+#include "src/printable.h"
 
 #include <stdarg.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "gateway/base/append.h"
 #include "src/api/api.h"
 #include "src/http/server.h"
-#include "src/report/printable.h"
+#include "src/printable.h"
 
 #include <string.h>
 

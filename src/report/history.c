@@ -1,6 +1,6 @@
 #include "src/report/history.h"
 
-#include "src/report/printable.h"
+#include "src/printable.h"
 
 void history_add(struct history *history, enum fault_kind kind, const char *text, time_us now)
 {

@@ -2,7 +2,7 @@
 
 #include "src/daemon/bus_port.h"
 #include "src/listen/listener.h"
-#include "src/report/printable.h"
+#include "src/printable.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,7 @@
 
 #include "gateway/pdu/names.h"
 #include "src/clock.h"
-#include "src/report/printable.h"
+#include "src/printable.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,5 +1,7 @@
 #include "src/config/ini/text.h"
 
+#include "src/utf8.h"
+
 #include <stdint.h>
 #include <string.h>
 
@@ -39,11 +41,6 @@ static uint32_t next_unit(struct decoder *decoder)
     return unit;
 }
 
-static bool is_character(uint32_t code)
-{
-    return code < 0xD800 || (code > 0xDFFF && code <= 0x10FFFF);
-}
-
 static uint32_t from_windows_1252(uint32_t byte)
 {
     static const uint16_t from_0x80[32] = {
@@ -54,29 +51,21 @@ static uint32_t from_windows_1252(uint32_t byte)
 }
 
 /* A byte that starts no valid UTF-8 sequence is taken as Windows-1252. */
-static uint32_t finish_utf8(struct decoder *decoder, uint32_t lead)
+static uint32_t next_utf8(struct decoder *decoder)
 {
-    static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
-    size_t more = (lead >= 0xC0) + (lead >= 0xE0) + (lead >= 0xF0);
-    if (more == 0 || lead > 0xF4 || (size_t)(decoder->end - decoder->at) < more)
-        return from_windows_1252(lead);
-    uint32_t code = lead & (0x3FU >> more);
-    for (size_t i = 0; i < more; i++) {
-        if ((decoder->at[i] & 0xC0) != 0x80)
-            return lead;
-        code = code << 6 | (decoder->at[i] & 0x3FU);
-    }
-    if (code < least[more] || !is_character(code))
-        return lead;
-    decoder->at += more;
+    uint32_t code;
+    size_t length = utf8_decode(decoder->at, (size_t)(decoder->end - decoder->at), &code);
+    if (length == 0)
+        return from_windows_1252(*decoder->at++);
+    decoder->at += length;
     return code;
 }
 
 static uint32_t next_character(struct decoder *decoder)
 {
-    uint32_t code = next_unit(decoder);
     if (decoder->width == 1)
-        return finish_utf8(decoder, code);
+        return next_utf8(decoder);
+    uint32_t code = next_unit(decoder);
     if (code >> 10 == 0xD800 >> 10) {
         struct decoder ahead = *decoder;
         uint32_t low = next_unit(&ahead);
@@ -85,7 +74,7 @@ static uint32_t next_character(struct decoder *decoder)
             return 0x10000 + ((code & 0x3FF) << 10 | (low & 0x3FF));
         }
     }
-    return is_character(code) ? code : REPLACEMENT;
+    return utf8_can_hold(code) ? code : REPLACEMENT;
 }
 
 /* Undoes what word processors and web pages do to pasted text. 0 for what is invisible. */
