@@ -1,6 +1,7 @@
 #include "src/log.h"
 
 #include "src/clock.h"
+#include "src/printable.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -83,12 +84,17 @@ static bool emit(enum log_level level, const char *text)
 {
     char line[LOG_LINE_MAX];
     size_t used = put_prefix(line, sizeof line, level);
-    for (const unsigned char *at = (const unsigned char *)text; *at && used + 6 < sizeof line;
-         at++) {
-        if (*at < ' ' || *at == 0x7F)
-            used += (size_t)snprintf(line + used, sizeof line - used, "\\x%02X", *at);
-        else
-            line[used++] = (char)*at;
+    for (size_t left = strlen(text); left > 0 && used + 6 < sizeof line;) {
+        size_t length = printable_length(text, left);
+        if (length > 0) {
+            memcpy(line + used, text, length);
+            used += length;
+        } else {
+            used += (size_t)snprintf(line + used, sizeof line - used, "\\x%02X", (uint8_t)*text);
+            length = 1;
+        }
+        text += length;
+        left -= length;
     }
     line[used++] = '\n';
     if (file_path)

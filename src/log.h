@@ -1,5 +1,6 @@
-/* The log: one line per message, on stderr. Control characters are escaped, so text from outside
- * cannot forge a line. Under systemd each line carries its level in the journal's notation. */
+/* The log: one line per message, on stderr. Whatever is not printable UTF-8 is escaped, so text
+ * from outside can neither forge a line nor steer a terminal. Under systemd each line carries its
+ * level in the journal's notation. */
 #pragma once
 
 #include <stdbool.h>

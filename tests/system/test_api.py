@@ -328,6 +328,19 @@ def test_writes_are_logged_whatever_happens_meanwhile(plant, event):
         wait_for(lambda: plant.bus.get(A1000, "holding", 1) == 1)
 
 
+def test_a_logged_write_stays_text(plant):
+    def refused(value):
+        body = f'{{"value": "{value}"}}'.encode().decode("latin-1")  # sent byte for byte
+        assert plant.ask("PUT", f"units/{A1000}/points/speed_reference", body)[0] == 400
+
+    refused("\u009b2J \u202e \u2028 \u00e9")
+    refused("\u00e9" * 200)  # the log quotes so much of it that a character is cut
+    plant.gateway.wait_log("writes to unit", count=2)
+    log = plant.gateway.log_path.read_bytes().decode()
+    assert r"\xC2\x9B2J \xE2\x80\xAE \xE2\x80\xA8 " + "\u00e9" in log
+    assert "\u00e9" + r"\xC3: " in log
+
+
 def test_a_missing_register_does_not_blank_its_neighbours(sim, start):
     points = "".join(f"[point p{n}]\naddress = {n}\n" for n in range(95, 103))
     (sim.directory / "edge.ini").write_text(points)
