@@ -52,6 +52,7 @@ struct bus_action {
     const uint8_t *bytes;
     size_t length;
     time_us deadline; /* for every kind: when to step again, or NEVER */
+    bool lull;        /* a reply is on its way: the port need not be read before the deadline */
 };
 
 void bus_set_port(struct bus *bus, enum port_state state, time_us now);

@@ -324,6 +324,7 @@ void hearing_settle(struct bus *bus, time_us now)
             hear(bus, &heard, now);
     } while (heard.kind != HEARD_NOTHING);
     line->settle_at = heard.deadline;
+    line->lull_until = heard.lull_until;
 }
 
 void hearing_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us now)

@@ -96,7 +96,8 @@ static struct bus_action start_attempt(struct bus *bus, const struct choice *cho
     line->quiet_from = sent_at;
     line->last_started_at = now;
     bus->bytes_sent += length;
-    return (struct bus_action){BUS_SEND, line->receiver.sent, length, timeout_at};
+    return (struct bus_action){
+        .kind = BUS_SEND, .bytes = line->receiver.sent, .length = length, .deadline = timeout_at};
 }
 
 /* The choice is made at the last moment, and made again after any wait. */
@@ -269,5 +270,8 @@ struct bus_action line_step(struct bus *bus, time_us now)
     else
         action = try_to_send(bus, now);
     action.deadline = time_min(action.deadline, line->settle_at);
+    action.lull = receiver_pending(&line->receiver) > 0 && now < line->lull_until;
+    if (action.lull)
+        action.deadline = time_min(action.deadline, line->lull_until);
     return action;
 }

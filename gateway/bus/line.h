@@ -27,6 +27,7 @@ struct line {
     struct attempt attempt;
     struct receiver receiver;
     time_us settle_at;  /* when silence will settle the bytes in the receiver */
+    time_us lull_until; /* more of them cannot complete a frame before this */
     time_us quiet_from; /* the last byte heard, or the end of the last frame sent */
     time_us paused_until;
     time_us last_started_at;

@@ -16,6 +16,13 @@ enum {
     OPEN_FRAME_LEAD_MAX = 4
 };
 
+/* A lull ends this much early, for a timer that is late. */
+#define LULL_SLACK_US 500
+enum {
+    PACED_DELIVERIES = 3,
+    LULL_CHARACTERS_MIN = 2
+};
+
 void receiver_init(struct receiver *receiver, const struct wire_config *wire)
 {
     memset(receiver, 0, offsetof(struct receiver, bytes));
@@ -43,6 +50,12 @@ void receiver_add(struct receiver *receiver, const uint8_t *bytes, size_t length
     if (pending == 0 && now - receiver->last_byte_at >= wire_gap_us(&receiver->wire))
         receiver->boundary = receiver->tail;
     receiver->tail += length;
+    if (pending == 0) {
+        receiver->deliveries = 0;
+        receiver->first_delivery_at = now;
+        receiver->first_delivery_end = receiver->tail;
+    }
+    receiver->deliveries++;
     receiver->last_byte_at = now;
 }
 
@@ -148,6 +161,23 @@ static struct cut decode(const struct look *look, const struct ruler *ruler)
     return look->receiver->framing->decode(look->bytes, look->have, ruler, &look->heard->frame);
 }
 
+/* When the rest of a frame can be here at the earliest. That is known only once its bytes have been
+ * seen to come at the wire's pace, since ptys and USB CDC ignore the baud rate. An eighth is
+ * allowed for a sender with a fast clock or a stop bit fewer. */
+static time_us lull_until(const struct look *look, struct cut cut)
+{
+    const struct receiver *receiver = look->receiver;
+    const struct wire_config *wire = &receiver->wire;
+    time_us took_us = receiver->last_byte_at - receiver->first_delivery_at;
+    time_us due_us = wire_time_us(wire, (size_t)(receiver->tail - receiver->first_delivery_end));
+    if (receiver->deliveries < PACED_DELIVERIES || took_us < due_us * 7 / 8 ||
+        cut.length <= look->have)
+        return LONG_AGO;
+    time_us lull_us = wire_time_us(wire, cut.length - look->have - 1) * 7 / 8 - LULL_SLACK_US;
+    return lull_us >= wire_time_us(wire, LULL_CHARACTERS_MIN) ? receiver->last_byte_at + lull_us
+                                                              : LONG_AGO;
+}
+
 /* Tries each reading of the bytes, from the one that it would be worst to miss. */
 static bool classify(const struct look *look)
 {
@@ -163,8 +193,10 @@ static bool classify(const struct look *look)
     if (try_frame(look, wanted, HEARD_FRAME))
         return true;
     if (unfinished(wanted) && (ours || wanted.address == NONE) &&
-        waits(look, longest_pause_us(look, true)))
+        waits(look, longest_pause_us(look, true))) {
+        look->heard->lull_until = lull_until(look, wanted);
         return true;
+    }
     if (try_echo(look, false))
         return true;
 
@@ -202,6 +234,7 @@ void receiver_next(struct receiver *receiver, const struct interest *interest, t
 {
     struct look look = {receiver, interest, receiver->head, NULL, 0, now, heard};
     bool classified = false;
+    heard->lull_until = LONG_AGO;
     for (; look.position < receiver->tail; look.position++) {
         look.bytes = receiver->bytes + (look.position - receiver->base);
         look.have = (size_t)(receiver->tail - look.position);

@@ -22,6 +22,11 @@ struct receiver {
     uint64_t damaged_until; /* the end of the latest damaged frame */
     uint64_t boundary;      /* the latest place where a frame is likely to start */
 
+    /* The deliveries since the receiver was last empty, and the first one's time and end. */
+    unsigned deliveries;
+    time_us first_delivery_at;
+    uint64_t first_delivery_end;
+
     size_t sent_length;      /* while its echo may still come; else 0 */
     bool sent_may_come_back; /* a rightful frame could equal what was sent */
     bool echo_noticed;       /* the wire echoes, though `wire` does not say so */
@@ -54,6 +59,7 @@ struct heard {
     int address;        /* or NONE */
     struct frame frame; /* for HEARD_FRAME and HEARD_OVERHEARD */
     time_us deadline;   /* for HEARD_NOTHING: when silence will settle what is waiting, or NEVER */
+    time_us lull_until; /* likewise: the frame now arriving cannot be whole before this */
 };
 
 void receiver_init(struct receiver *receiver, const struct wire_config *wire);

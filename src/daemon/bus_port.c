@@ -60,6 +60,7 @@ void bus_port_serve(struct bus_port *bus_port)
 
     struct bus_action action = bus_step(bus, now);
     timer_set(&bus_port->timer, action.deadline);
+    port_hush(bus_port->port, action.lull);
     if (action.kind != BUS_WAIT && stopping)
         bus_set_port(bus, PORT_DOWN, now);
     else if (action.kind == BUS_SEND)

@@ -148,6 +148,12 @@ void port_write(struct port *port, const uint8_t *bytes, size_t length)
         port->driver->write(port, bytes, length);
 }
 
+void port_hush(struct port *port, bool hushed)
+{
+    if (port->state == PORT_UP && port->driver->hush)
+        port->driver->hush(port, hushed);
+}
+
 void port_reopen(struct port *port)
 {
     port->driver->close(port);

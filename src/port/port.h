@@ -21,6 +21,8 @@ struct port_driver {
     void (*close)(struct port *port);          /* in any state */
     size_t (*read)(struct port *port, uint8_t *bytes, size_t size);
     void (*write)(struct port *port, const uint8_t *bytes, size_t length);
+    /* May be NULL. Stops or resumes telling the client that there are bytes. */
+    void (*hush)(struct port *port, bool hushed);
     /* May be NULL. Puts into words the line errors that the hardware counted since last asked. */
     bool (*errors)(struct port *port, char text[REASON_SIZE]);
     time_us retry_min_us, retry_max_us;
@@ -79,6 +81,9 @@ void port_write(struct port *port, const uint8_t *bytes, size_t length);
 
 /* Closes it, to open it again on the loop's next turn. */
 void port_reopen(struct port *port);
+
+/* While hushed, a port need not say that it is readable. That saves a wake-up for each byte. */
+void port_hush(struct port *port, bool hushed);
 
 /* Says whether something waits to be sent, which opens a port that rests. */
 void port_want(struct port *port, bool wanted);

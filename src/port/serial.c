@@ -136,6 +136,11 @@ static size_t serial_read(struct port *port, uint8_t *bytes, size_t size)
     return 0;
 }
 
+static void serial_hush(struct port *port, bool hushed)
+{
+    watch_set(&serial_of(port)->watch, hushed ? 0 : WATCH_READ);
+}
+
 static void on_ready(struct watch *watch, int events)
 {
     struct port *port = &CONTAINER_OF(watch, struct serial, watch)->port;
@@ -211,6 +216,7 @@ const struct port_driver serial_driver = {
     .close = serial_close,
     .read = serial_read,
     .write = serial_write,
+    .hush = serial_hush,
     .errors = serial_errors,
     .retry_min_us = 500 * MILLISECONDS,
     .retry_max_us = 500 * MILLISECONDS,

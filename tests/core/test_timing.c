@@ -205,3 +205,32 @@ TEST(timing_holds_where_narrower_clocks_would_wrap)
     }
     assert_int_equal(rig.reports[FAULT_TIMEOUT], COUNT_OF(wraps));
 }
+
+/* The first three bytes of a reply of 25, with this long between them. */
+static void reply_begins(time_us spacing_us)
+{
+    reads(A, 1, 0, 10);
+    sends_read(1, 0, 10);
+    wait_until(rig.sent_at + RESPONSE_US);
+    hears("01");
+    wait_for(spacing_us);
+    hears("03");
+    wait_for(spacing_us);
+    assert_false(rig.ports[DRIVES].lull);
+    hears("14");
+}
+
+TEST(a_reply_at_the_wires_pace_need_not_be_read_until_shortly_before_its_end)
+{
+    reply_begins(characters_us(1));
+    assert_true(rig.ports[DRIVES].lull);
+    assert_time(rig.ports[DRIVES].deadline, rig.now + characters_us(21) * 7 / 8 - 500);
+    wait_until(rig.ports[DRIVES].deadline);
+    assert_false(rig.ports[DRIVES].lull);
+}
+
+TEST(a_reply_that_outruns_the_baud_rate_is_always_listened_to)
+{
+    reply_begins(characters_us(1) / 2);
+    assert_false(rig.ports[DRIVES].lull);
+}

@@ -99,6 +99,7 @@ void rig_step_bus(size_t index)
     struct rig_port *port = &rig.ports[index];
     struct bus_action action = bus_step(bus, rig.now);
     port->deadline = action.deadline;
+    port->lull = action.lull;
     if (action.kind == BUS_SEND) {
         struct bytes frame = bytes_of(action.bytes, action.length);
         record(&port->sent, frame);

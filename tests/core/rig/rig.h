@@ -59,6 +59,7 @@ struct frames {
 struct rig_port {
     struct frames sent;
     time_us deadline;
+    bool lull;
     unsigned reopens;
 };
 
