@@ -43,7 +43,7 @@ groups:
         expr: increase(mbgate_bus_faults_total{cause="late_reply"}[1h]) > 10
         labels: {severity: warning}
         annotations:
-          summary: "Replies on bus {{ $labels.bus }} come after the timeout; raise it"
+          summary: "Replies on bus {{ $labels.bus }} come after the timeout; see what mbgate status advises"
 
       - alert: MbgateBusFull
         expr: rate(mbgate_bus_busy_seconds_total[5m]) > 0.9

@@ -62,16 +62,27 @@ enum resync {
     RESYNC_OFF
 };
 
+/* A learnt timeout lies between these. Common masters give up after 3 s. */
+#define TIMEOUT_LEAST_US (500 * MILLISECONDS)
+#define TIMEOUT_LONGEST_US (2700 * MILLISECONDS)
+#define LATE_WINDOW_USUAL_US (10 * SECONDS)
+
+enum timeout_kind {
+    TIMEOUT_FIXED,
+    TIMEOUT_AUTO,   /* A read whose reply is overdue is tried again before timeout_us. */
+    TIMEOUT_LEARNT, /* timeout_us is TIMEOUT_LEAST_US, and a slow device gets more. */
+};
+
 struct device_config {
     char name[NAME_SIZE];     /* may be empty */
     struct uart_setting uart; /* on a serial bus, if it differs from the port's; else all zeros */
     time_us timeout_us;
-    bool auto_timeout;      /* a read whose reply is overdue is tried again before that */
+    enum timeout_kind timeout_kind;
     time_us gap_us;         /* the core never goes below t3.5, whatever this says */
     time_us interval_us;    /* or 0 */
     time_us max_silence_us; /* or 0 */
-    time_us late_window_us;
-    time_us settle_us; /* for this long after a write, what it wrote is not cached */
+    time_us late_window_us; /* or 0, for LATE_WINDOW_USUAL_US unless silence ends the doubt */
+    time_us settle_us;      /* for this long after a write, what it wrote is not cached */
     unsigned retries;
     unsigned max_read; /* registers, 1-125; a read of bits may take 16 times as many */
     bool share_reads;
@@ -129,6 +140,16 @@ struct bus_config {
     /* By address; NULL where no unit ID or listener leads. Entries may share one configuration. */
     const struct device_config *devices[UNIT_COUNT];
 };
+
+/* Returns the time that the longest frame of this device takes on the wire. */
+time_us config_longest_frame_us(const struct bus_config *bus, const struct device_config *device);
+
+/* Returns the most that one try takes besides its timeout and its reply. */
+time_us config_try_overhead_us(const struct bus_config *bus, const struct device_config *device);
+
+/* Returns the most that all tries of a read take. With max_wait, that is the longest wait for an
+ * answer, which a learnt timeout never exceeds. */
+time_us config_all_tries_us(const struct bus_config *bus, const struct device_config *device);
 
 struct route {
     int bus; /* an index into `buses`, or NONE */

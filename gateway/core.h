@@ -1,7 +1,7 @@
 /* The state of a whole gateway. */
 #pragma once
 
-#include "gateway/bus/bus.h"
+#include "gateway/bus.h"
 
 struct gateway {
     const struct gateway_config *config;
@@ -13,6 +13,7 @@ struct gateway {
     struct link masters;  /* of struct master, by in_gateway */
     struct link unlisted; /* the gateway's own, and closed ones whose writes still wait */
     size_t master_count;
+    uint64_t masters_opened;
     size_t accounts_per_master;
     struct link ready_buses, ready_masters;
 

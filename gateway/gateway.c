@@ -1,6 +1,6 @@
 #include "gateway/core.h"
 
-#include "gateway/route/access.h"
+#include "gateway/master/access.h"
 
 #include <stdlib.h>
 #include <string.h>

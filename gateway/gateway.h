@@ -31,7 +31,7 @@ struct gateway *gateway_create(const struct gateway_config *config, struct obser
                                time_us now);
 
 /* Changes the configuration of a running gateway; the old one may be freed afterwards. A bus with
- * the same port, framing and mode lives on, with its owner, its queue and what it knows of its
+ * the same port, framing and mode lives on, with its context, its queue and what it knows of its
  * devices. Any other is freed, and its requests fail. Masters stay, under the new rules and map.
  * False if memory ran out, and then the old configuration holds. */
 bool gateway_configure(struct gateway *gateway, const struct gateway_config *config, time_us now);
@@ -43,7 +43,7 @@ void gateway_destroy(struct gateway *gateway);
 struct bus *gateway_next_bus(struct gateway *gateway);
 struct master *gateway_next_master(struct gateway *gateway);
 
-/* Buses. A bus's owner reports the port's state, hands in the bytes that come, and calls
+/* Buses. A bus's driver reports the port's state, hands in the bytes that come, and calls
  * bus_step() after each of those, at the deadline, and when gateway_next_bus() names the bus. Read
  * the port before a step at the deadline: the core takes the absence of bytes for silence. */
 
@@ -62,15 +62,15 @@ struct bus_action {
 };
 
 /* Whatever the caller wants to find again from a bus. A new bus has NULL. */
-void bus_set_owner(struct bus *bus, void *owner);
-void *bus_owner(const struct bus *bus);
+void bus_set_context(struct bus *bus, void *context);
+void *bus_context(const struct bus *bus);
 
 /* Has gateway_next_bus() name it. */
 void bus_wake(struct bus *bus);
 
 void bus_set_port(struct bus *bus, enum port_state state, time_us now);
 
-/* A frame is taken to start at once. An owner that cannot see to that calls the first of these
+/* A frame is taken to start at once. A driver that cannot see to that calls the first of these
  * right after BUS_SEND, and the second when it knows when the last bit has left, or will. In
  * between no timeout runs and no frame starts. A change of the port's state ends that too. */
 void bus_begin_sending(struct bus *bus);
@@ -80,7 +80,7 @@ void bus_end_sending(struct bus *bus, time_us sent_at);
 void bus_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us now);
 struct bus_action bus_step(struct bus *bus, time_us now);
 
-/* Counts a fault on this bus; its owner reports those of the port. */
+/* Counts a fault on this bus; its driver reports those of the port. */
 void bus_report(struct bus *bus, struct fault fault, time_us now);
 
 /* Masters. A master is whoever asks: a connection, a serial port, the console. It has a fixed
@@ -112,7 +112,7 @@ struct answer {
     enum outcome outcome;
     const struct pdu *request, *reply;
     const char *refusal; /* why it may not be sent, or NULL */
-    bool cancelled;      /* it was a place, and a stop came after it */
+    bool cancelled;      /* It was a write slot, and a stop came after it. */
     bool barred;         /* `refusal` is not the access rules', but its device's or its bus's */
     bool unheard;     /* a listening bus has no such value now; it may have parts of it, or soon */
     time_us asked_at; /* of data from a device: when the read that brought it went on the wire */
@@ -126,20 +126,20 @@ struct submission {
     time_us arrived_at; /* max_wait counts from here */
 };
 
-/* NULL if memory ran out. `listener` and `peer` are copied. A master with no owner is one of the
+/* NULL if memory ran out. `listener` and `peer` are copied. A master with no context is one of the
  * gateway's own and is not listed. */
 struct master *master_open(struct gateway *gateway, const struct listener_config *listener,
-                           const struct peer *peer, void *owner, time_us now);
+                           const struct peer *peer, void *context, time_us now);
 
 /* A master for the reads that the configuration itself asks for. It is not listed, and no access
  * rule applies. Its reads go at low priority, take nothing from a cache that is older than they
  * are, and may outwait max_wait, since nobody waits for them. NULL if memory ran out. */
-struct master *master_open_poller(struct gateway *gateway, void *owner, time_us now);
+struct master *master_open_poller(struct gateway *gateway, void *context, time_us now);
 
 /* Its writes still run, and it is freed after the last. */
 void master_close(struct master *master);
 
-void *master_owner(const struct master *master);
+void *master_context(const struct master *master);
 
 /* How many more requests it may submit now. */
 unsigned master_room(const struct master *master);
@@ -175,28 +175,28 @@ struct answer request_answer(const struct request *request);
  * and a write still runs. */
 void master_release(struct request *request);
 
-/* Places. A write whose values depend on a read takes its place in the device's order when it
+/* Write slots. A write whose values depend on a read takes its place in the device's order when it
  * arrives, as a chain with the right functions and addresses and any values. Later writes wait
  * behind it. Its master is named when all earlier ones have finished; it then reads what it needs,
- * and fills the place in. Until then nothing of it is sent, and it can fail like any request: by
+ * and fills the slot in. Until then nothing of it is sent, and it can fail like any request: by
  * the access rules, after max_wait, or because a stop came after it and it is no stop itself.
- * Closing the master gives the place up. */
+ * Closing the master gives the slot up. */
 
-/* Needs a master with no requests. Returns the first of the chain, which stands for the place. */
-struct request *master_take_place(struct master *master, struct submission first, size_t count,
-                                  bool is_stop, time_us now);
+/* Needs a master with no requests. Returns the first of the chain, which stands for the slot. */
+struct request *master_take_write_slot(struct master *master, struct submission first, size_t count,
+                                       bool is_stop, time_us now);
 
 /* True from when no write stands before it, until it is filled in or fails. */
-bool place_has_turn(const struct request *place);
+bool write_slot_has_turn(const struct request *slot);
 
 /* Needs the turn, and the read before to be released. It reads from the device, never the cache,
  * and for a stop even from one that is offline. Unless `at_once`, it first waits out `settle` after
  * a write to `span`; a stop for half of max_wait at most. */
-struct request *place_read(struct request *place, struct span span, bool at_once, time_us now);
+struct request *write_slot_read(struct request *slot, struct span span, bool at_once, time_us now);
 
-/* Needs a place that has not failed, and as many writes as it was taken for, alike but for their
+/* Needs a slot that has not failed, and as many writes as it was taken for, alike but for their
  * values. It need not have the turn. */
-void place_fill(struct request *place, const struct pdu *writes, time_us now);
+void write_slot_fill(struct request *slot, const struct pdu *writes, time_us now);
 
 /* Devices, as far as the overlay must know them. */
 
@@ -236,7 +236,8 @@ struct read_event {
 struct overlay {
     /* A device has given data to some master, or on a listening bus to the other one. */
     void (*read)(void *context, const struct read_event *event);
-    /* A write that went on a line has finished. It is told before the next place has its turn. */
+    /* A write that went on a line has finished. It is told before the next write slot has its turn.
+     */
     void (*written)(void *context, const struct write_event *event);
     /* Answers at once for one of the configuration's virtual units, if the access rules allow the
      * request. False if it has no value to give, and the gateway then fails it with 0x0B. */
@@ -247,9 +248,9 @@ struct overlay {
 
 void gateway_set_overlay(struct gateway *gateway, struct overlay overlay);
 
-/* Sessions. A session is a master that speaks in frames: bytes in, answers out as bytes. Its owner
+/* Sessions. A session is a master that speaks in frames: bytes in, answers out as bytes. Its driver
  * hands in no more than there is room for, then steps it until it says to wait; also at the
- * deadline, and when gateway_next_master() names its master. An owner with nowhere to put another
+ * deadline, and when gateway_next_master() names its master. A driver with nowhere to put another
  * frame just stops stepping: the room then runs out, and memory stays flat. */
 
 struct session_action {
@@ -263,9 +264,9 @@ struct session_action {
     time_us deadline; /* for SESSION_WAIT */
 };
 
-/* NULL if memory ran out. `owner` becomes the master's. */
+/* NULL if memory ran out. `context` becomes the master's. */
 struct session *session_create(struct gateway *gateway, const struct listener_config *listener,
-                               const struct peer *peer, void *owner, time_us now);
+                               const struct peer *peer, void *context, time_us now);
 
 /* Closes its master. NULL is harmless. */
 void session_destroy(struct session *session);

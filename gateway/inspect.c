@@ -22,19 +22,19 @@ const struct master *gateway_master_after(const struct gateway *gateway,
     return next == &gateway->masters ? NULL : CONTAINER_OF(next, struct master, in_gateway);
 }
 
-void bus_set_owner(struct bus *bus, void *owner)
+void bus_set_context(struct bus *bus, void *context)
 {
-    bus->owner = owner;
+    bus->context = context;
 }
 
-void *bus_owner(const struct bus *bus)
+void *bus_context(const struct bus *bus)
 {
-    return bus->owner;
+    return bus->context;
 }
 
-void *master_owner(const struct master *master)
+void *master_context(const struct master *master)
 {
-    return master->owner;
+    return master->context;
 }
 
 enum port_state bus_port_state(const struct bus *bus)
@@ -60,7 +60,7 @@ uint64_t bus_fault_count(const struct bus *bus, enum fault_kind kind)
 
 int bus_asked_address(const struct bus *bus)
 {
-    return bus->line.attempt.device ? bus->line.attempt.device->address : NONE;
+    return bus->line.turn.device ? bus->line.turn.device->address : NONE;
 }
 
 static bool maps_to(const struct trace *trace, int unit)
@@ -133,17 +133,35 @@ static enum device_state state_of(const struct device *device)
         return DEVICE_UNREACHABLE;
     if (device->is_broadcast)
         return DEVICE_BROADCAST;
-    if (device->health.offline)
+    if (presence_is_offline(&device->presence))
         return DEVICE_OFFLINE;
     return device_is_online(device) ? DEVICE_ONLINE : DEVICE_UNKNOWN;
 }
 
+/* A rhythm holds back only the gateway's own frames, so any other reason comes first. */
+static struct rest rest_of(const struct device *device)
+{
+    struct rest rest = device_rest(device, false, false);
+    for (int kind = 0; kind < MOMENT_KINDS; kind++)
+        if (device->pauses[kind].length_us > rest.length_us)
+            rest =
+                (struct rest){.length_us = device->pauses[kind].length_us, .reason = REST_DEAFNESS};
+    return rest.reason != REST_NONE ? rest : device_rest(device, true, false);
+}
+
 struct device_stats device_stats(const struct device *device)
 {
+    struct rest rest = rest_of(device);
     struct device_stats stats = {
         .state = state_of(device),
-        .offline = device->health.offline,
+        .offline = presence_is_offline(&device->presence),
         .typical_us = device->pace.typical_us,
+        .timeout_us = device_timeout_us(device),
+        .timeout_reason = !device_learns_timeout(device) ? TIMEOUT_CONFIGURED
+                          : pace_is_known(&device->pace) ? TIMEOUT_MEASURED
+                                                         : TIMEOUT_UNMEASURED,
+        .rest_us = rest.length_us,
+        .rest_reason = rest.reason,
         .skipped_writes = device->comparison.skipped,
         .record = device->record,
         .counters = device->counters,

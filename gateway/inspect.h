@@ -81,6 +81,21 @@ struct bus_stats {
     uint64_t faults[FAULT_BUS_KINDS];
 };
 
+/* These say why a device is waited for as long as it is, and why it is left alone. */
+enum timeout_reason {
+    TIMEOUT_CONFIGURED,
+    TIMEOUT_UNMEASURED,
+    TIMEOUT_MEASURED,
+};
+
+enum rest_reason {
+    REST_NONE,
+    REST_INTERVAL,
+    REST_DEAFNESS,
+    REST_REPEATS,
+    REST_RHYTHM,
+};
+
 struct device_stats {
     enum device_state {
         DEVICE_UNKNOWN, /* it has not answered yet, nor been silent for long enough */
@@ -89,8 +104,11 @@ struct device_stats {
         DEVICE_UNREACHABLE, /* its port is down */
         DEVICE_BROADCAST,
     } state;
-    bool offline;            /* also while it is unreachable */
-    time_us typical_us;      /* its smoothed response time; 0 until it has answered */
+    bool offline;       /* also while it is unreachable */
+    time_us typical_us; /* its smoothed response time; 0 until it has answered */
+    time_us timeout_us, rest_us;
+    enum timeout_reason timeout_reason;
+    enum rest_reason rest_reason;
     uint64_t skipped_writes; /* by skip_unchanged */
     struct device_record record;
     struct counters counters;

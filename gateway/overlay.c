@@ -1,6 +1,6 @@
 /* What the overlay may ask of devices. */
 #include "gateway/core.h"
-#include "gateway/route/route.h"
+#include "gateway/master/route.h"
 
 void gateway_set_overlay(struct gateway *gateway, struct overlay overlay)
 {

@@ -37,6 +37,7 @@ _mbgate() {
     *:--baud | mbusd:-s) words="1200 2400 4800 9600 19200 38400 57600 115200" ;;
     *:--format | mbusd:-m) words="8N1 8E1 8O1 8N2 7E1" ;;
     run:--direction | read:--direction | write:--direction) words="auto kernel rts" ;;
+    run:--timeout) words="learnt auto" ;;
     scan:--direction) words="auto kernel rts gpio" ;;
     *:--direction-polarity) words="high low" ;;
     *:--log-level) words="error warning info debug" ;;

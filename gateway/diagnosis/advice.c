@@ -51,20 +51,38 @@ give(const struct subject *subject, const char *key, const char *value, const ch
     subject->adviser.take(subject->adviser.context, &advice);
 }
 
-static void advise_on_time(const struct subject *subject)
+/* Returns true if the timeout is too short. All else that is seen of the device may follow from
+ * that.
+ */
+static bool advise_on_timeout(const struct subject *subject)
 {
     const struct device *device = subject->device;
     const struct clue *late = &device->clues.late;
+    const struct bus_config *bus = &subject->bus->config;
+    struct device_config learnt = device->config;
+    learnt.timeout_us = TIMEOUT_LEAST_US;
+    time_us learnt_us =
+        time_min(TIMEOUT_LONGEST_US, bus->max_wait_us + config_all_tries_us(bus, &learnt));
+    time_us limit_us = device_learns_timeout(device) ? learnt_us : device->config.timeout_us;
+    if (!clue_holds(late, subject->now) || late->value < limit_us)
+        return false;
     time_us timeout_us = (late->value * 3 / 2 / TIMEOUT_STEP_US + 1) * TIMEOUT_STEP_US;
-    if (clue_holds(late, subject->now) && late->value >= device->config.timeout_us)
-        give(subject, "timeout", duration(time_min(timeout_us, TIMEOUT_MAX_US)).text,
-             "%u replies came late, the slowest after %s", late->count, duration(late->value).text);
+    struct value value = duration(time_min(timeout_us, TIMEOUT_MAX_US));
+    give(subject, "timeout", late->value * 11 / 10 < learnt_us ? "learnt" : value.text,
+         "%u replies came late, the slowest after %s", late->count, duration(late->value).text);
+    return true;
+}
 
-    const struct deafness *deafness = &device->after_traffic;
-    if (deafness_is_proven(deafness) && deafness->pause_us > device->config.gap_us)
-        give(subject, "gap", duration(deafness->pause_us).text,
+static void advise_on_gap(const struct subject *subject)
+{
+    const struct pause *own = &subject->device->pauses[AFTER_OWN_REPLY];
+    const struct pause *pause = &subject->device->pauses[AFTER_NEIGHBOUR];
+    if (pause_is_proven(own) && (!pause_is_proven(pause) || own->length_us > pause->length_us))
+        pause = own;
+    if (pause_is_proven(pause) && pause->length_us > subject->device->config.gap_us)
+        give(subject, "gap", duration(pause->length_us).text,
              "it misses a request that comes %s after other traffic, and answers after this pause",
-             duration(deafness->longest_missed_us).text);
+             duration(pause->missed_us).text);
 }
 
 /* True if a reply with this address could be told for this device's and no other's. */
@@ -75,7 +93,8 @@ static bool is_its_own(const struct device *device, int address, time_us now)
         if (!other || other == device)
             continue;
         const struct clue *clue = &other->clues.misfits[MISFIT_ADDRESS];
-        if (other->replied_as == address || (clue_holds(clue, now) && clue->value == address) ||
+        if (other->quirks.replied_as == address ||
+            (clue_holds(clue, now) && clue->value == address) ||
             (other->config.has_reply_address && other->config.reply_address == address))
             return false;
     }
@@ -90,10 +109,10 @@ static void advise_on_address(const struct subject *subject)
     bool numbered = device->bus->framing->numbered;
     /* With any_reply_address, a neighbour's late reply can pass for this device's. */
     bool could_be_exact = config->any_reply_address && !config->has_reply_address && !numbered &&
-                          device->replies_as >= STEADY_REPLIES &&
-                          device->replied_as != device->address &&
+                          device->clues.same_senders >= STEADY_REPLIES &&
+                          device->quirks.replied_as != device->address &&
                           device->bus->faults[FAULT_LATE_REPLY].count > 0;
-    int address = could_be_exact ? device->replied_as : (int)clue->value;
+    int address = could_be_exact ? device->quirks.replied_as : (int)clue->value;
     if (!could_be_exact && (!clue_holds(clue, subject->now) || config->any_reply_address ||
                             (config->has_reply_address && config->reply_address == address)))
         return;
@@ -113,10 +132,10 @@ static void advise_on_shapes(const struct subject *subject)
     for (size_t i = 0; i < CLUE_SHAPES; i++) {
         struct length_rule rule = device->clues.rules[i];
         const struct length_rule *given = device_length_rule(device, rule.function);
-        bool may_be_echo = rule.count_at == 5 && device->bus->line.echo != ECHO_ABSENT &&
-                           !device->bus->config.wire.echo &&
-                           device->bus->line.echo != ECHO_PRESENT &&
-                           !device->bus->framing->numbered;
+        const struct echo *echo = &device->bus->line.echo;
+        bool may_be_echo = rule.count_at == 5 && echo->state != ECHO_ABSENT &&
+                           !echo_is_present(echo) && !device->wire.echo &&
+                           !device->framing->numbered;
         if (!clue_holds(&device->clues.shapes[i], subject->now) || may_be_echo ||
             (given && given->base == rule.base && given->count_at == rule.count_at))
             continue;
@@ -131,8 +150,6 @@ static void advise_on_switches(const struct subject *subject)
 {
     const struct device_config *config = &subject->device->config;
     const struct clues *clues = &subject->device->clues;
-    /* The key converts both kinds of single write, so neither must be the only one that works. */
-    bool must_stay_single = clues->takes_single_writes && !clues->takes_many_writes;
     const struct {
         const struct clue *clue;
         bool is_set;
@@ -148,10 +165,8 @@ static void advise_on_switches(const struct subject *subject)
          "yes", "its replies do not carry the transaction ID of the request"},
         {&clues->misfits[MISFIT_HEADER_LENGTH], config->any_length, "any_length", "yes",
          "the length in the header of its replies is wrong"},
-        {&clues->single_write, config->writes_many || must_stay_single, "write_function", "16",
-         "it does not take function 5 or 6, which writes a single value"},
-        {&clues->ids, config->transaction_ids.count > 0, "transaction_ids",
-         clues->ids.value == IDS_LOW ? "1-255" : "0",
+        {&clues->id_zero, config->transaction_ids.count > 0 || clues->id_zero.value > UINT8_MAX,
+         "transaction_ids", clues->id_zero.value > 0 ? "1-255" : "0",
          "it answers only requests with such transaction IDs"},
         {&clues->busy, config->retry_busy, "retry_busy", "yes",
          "it has answered reads with \"busy\""},
@@ -159,6 +174,20 @@ static void advise_on_switches(const struct subject *subject)
     for (size_t i = 0; i < COUNT_OF(switches); i++)
         if (!switches[i].is_set && clue_holds(switches[i].clue, subject->now))
             give(subject, switches[i].key, switches[i].value, "%s", switches[i].reason);
+}
+
+/* The key converts both kinds of single write, so neither must be the only one that works. It is a
+ * guess unless the device has both refused the one function and taken the other. */
+static void advise_on_writes(struct subject subject)
+{
+    const struct clues *clues = &subject.device->clues;
+    if (subject.device->config.writes_many || !clue_holds(&clues->single_write, subject.now) ||
+        (clues->takes_single_writes && !clues->takes_many_writes))
+        return;
+    subject.needs_consent = !clues->refuses_single_write || !clues->takes_many_writes;
+    give(&subject, "write_function", "16", "it %s function 5 or 6, which writes a single value%s",
+         clues->refuses_single_write ? "refuses" : "does not answer",
+         subject.needs_consent ? "; only if its manual lists function 16, and not that one" : "");
 }
 
 static bool is_declared(const struct device_config *config, struct span span)
@@ -192,26 +221,26 @@ static bool give_range(struct subject subject, const char *key, const struct sav
     return true;
 }
 
-static void advise_on_gains(const struct subject *subject, double lost_share)
+static void advise_on_savings(const struct subject *subject, double lost_share)
 {
     const struct device *device = subject->device;
     const struct device_config *config = &device->config;
-    const struct gains *gains = &device->gains;
-    /* A device that is late or needs a pause has other advice, which should come first. */
-    if (lost_share >= WORTH_SAVING && saving_share(&gains->lost, subject->now) > 0 &&
-        !config->auto_timeout && config->retries > 0 &&
-        config->timeout_us > 4 * device->read_record.longest_us + TIMEOUT_STEP_US &&
-        !clue_holds(&device->clues.late, subject->now)) {
+    const struct savings *savings = &device->savings;
+    /* A quick retry suits a device that has never been slow, and is polled without a pause. */
+    if (lost_share >= WORTH_SAVING && saving_share(&savings->lost, subject->now) > 0 &&
+        config->timeout_kind != TIMEOUT_AUTO && config->retries > 0 &&
+        config->timeout_us > 4 * device->response_times.max_us + TIMEOUT_STEP_US &&
+        pace_rhythm_us(&device->pace) < TIMEOUT_STEP_US) {
         char value[ADVICE_VALUE_MAX];
         snprintf(value, sizeof value, "auto %.32s", duration(config->timeout_us).text);
         give(subject, "timeout", value,
              "waiting for replies that were lost takes %.0f%% of the line", 100 * lost_share);
     }
-    if (!give_range(*subject, "merge", &gains->merged, WORTH_SAVING,
+    if (!give_range(*subject, "merge", &savings->merged, WORTH_SAVING,
                     "masters wait together for nearby addresses") &&
-        !give_range(*subject, "cache", &gains->repeated, WORTH_SAVING,
+        !give_range(*subject, "cache", &savings->repeated, WORTH_SAVING,
                     "masters read the same within a second"))
-        give_range(*subject, "cache", &gains->swept, 0, "a master reads these one by one");
+        give_range(*subject, "cache", &savings->swept, 0, "a master reads these one by one");
 }
 
 static double lost_share_of(const struct bus *bus, time_us now)
@@ -219,7 +248,7 @@ static double lost_share_of(const struct bus *bus, time_us now)
     double share = 0;
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         if (bus->config.devices[address])
-            share += saving_share(&bus->devices[address]->gains.lost, now);
+            share += saving_share(&bus->devices[address]->savings.lost, now);
     return share;
 }
 
@@ -227,24 +256,26 @@ static void advise_on_bus(const struct subject *subject)
 {
     const struct bus *bus = subject->bus;
     const struct line *line = &bus->line;
-    if (line->echo == ECHO_PRESENT && line->echo_shown != ECHO_ABSENT && !bus->config.wire.echo)
+    if (line->echo.state == ECHO_PRESENT && !bus->config.wire.echo)
         give(subject, "echo", "yes", "the adapter echoes what is sent");
-    if (bus->config.wire.echo && line->replies_without_echo >= STEADY_REPLIES)
+    if (bus->config.wire.echo && echo_has_ceased(&line->echo))
         give(subject, "echo", "no", "replies come with no echo before them");
-    if (opening_holds(&line->opening) && line->opening.delay_us > bus->config.connect_delay_us)
-        give(subject, "connect_delay", duration(line->opening.delay_us).text,
+    if (opening_holds(&bus->opening) && bus->opening.delay_us > bus->config.connect_delay_us)
+        give(subject, "connect_delay", duration(bus->opening.delay_us).text,
              "requests are lost just after the port opens, and answered from then on");
 
     const struct device *deafest = NULL;
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         const struct device *device = bus->devices[address];
-        if (device && deafness_is_proven(&device->after_timeout) &&
-            device->after_timeout.pause_us >
-                (deafest ? deafest->after_timeout.pause_us : bus->config.pause_after_timeout_us))
+        if (device && pause_is_proven(&device->pauses[AFTER_TIMEOUT]) &&
+            device->pauses[AFTER_TIMEOUT].length_us >
+                (deafest ? deafest->pauses[AFTER_TIMEOUT].length_us
+                         : bus->config.pause_after_timeout_us))
             deafest = device;
     }
     if (deafest)
-        give(subject, "pause_after_timeout", duration(deafest->after_timeout.pause_us).text,
+        give(subject, "pause_after_timeout",
+             duration(deafest->pauses[AFTER_TIMEOUT].length_us).text,
              "device %u misses a request that comes soon after a neighbour's timeout",
              deafest->address);
 }
@@ -257,13 +288,14 @@ void gateway_advise(const struct gateway *gateway, struct adviser adviser, time_
         advise_on_bus(&subject);
         for (unsigned address = 0; address < UNIT_COUNT; address++) {
             subject.device = subject.bus->devices[address];
-            if (!subject.bus->config.devices[address])
+            if (!subject.bus->config.devices[address] || advise_on_timeout(&subject))
                 continue;
-            advise_on_time(&subject);
+            advise_on_gap(&subject);
             advise_on_address(&subject);
             advise_on_shapes(&subject);
             advise_on_switches(&subject);
-            advise_on_gains(&subject, lost_share);
+            advise_on_writes(subject);
+            advise_on_savings(&subject, lost_share);
         }
     }
 }

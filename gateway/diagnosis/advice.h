@@ -15,7 +15,7 @@ struct advice {
     const char *key;
     char value[ADVICE_VALUE_MAX];
     char reason[ADVICE_REASON_MAX];
-    bool needs_consent; /* it is right only if reading those addresses has no side effect */
+    bool needs_consent; /* It is right only on a condition that its reason names. */
 };
 
 struct adviser {

@@ -28,11 +28,13 @@ static bool is_single_write(uint8_t function)
     return function == FUNCTION_WRITE_COIL || function == FUNCTION_WRITE_REGISTER;
 }
 
-void clues_note_misfit(struct clues *clues, struct misfit misfit, uint64_t likeness, time_us now)
+void clues_note_misfit(struct clues *clues, struct misfit misfit, uint32_t signature, time_us now)
 {
     struct clue *clue = &clues->misfits[misfit.kind];
     if (misfit.kind == MISFIT_SHAPE) {
         uint8_t function = misfit.rule.function;
+        if (function == 0)
+            return; /* No key would allow for it. */
         size_t i = function_reads_table(function) ? 0 : is_single_write(function) ? 1 : 2;
         clue = &clues->shapes[i];
         if (memcmp(&clues->rules[i], &misfit.rule, sizeof misfit.rule) != 0)
@@ -41,37 +43,44 @@ void clues_note_misfit(struct clues *clues, struct misfit misfit, uint64_t liken
     }
     bool varies = note(clue, now) && clue->value != misfit.value;
     clue->value = varies && misfit.kind == MISFIT_ADDRESS ? ADDRESS_VARIES : misfit.value;
-    clue->likeness = likeness;
+    clue->signature = signature;
 }
 
-void clues_note_late(struct clues *clues, time_us took_us, time_us now)
+void clues_note_late(struct clues *clues, time_us took_us, uint8_t function, time_us now)
 {
-    clues->late.value = note(&clues->late, now) ? time_max(clues->late.value, took_us) : took_us;
-}
-
-/* What failed with usual IDs may be requests that the device lacks. Unless a lapse rules that out,
- * it takes one answer more, and none ever to an ID that the advice would exclude. */
-void clues_note_ids(struct clues *clues, enum id_class class, int32_t id, bool follows_lapse,
-                    time_us now)
-{
-    bool is_refuted = clues->highest_id >= (class == IDS_LOW ? LOW_IDS : 1);
-    if (id > clues->highest_id)
-        clues->highest_id = id;
-    if (class == IDS_USUAL) {
-        clues->ids.count = clues->unusual_ids = 0;
-    } else if (follows_lapse || !is_refuted) {
-        if (clues->unusual_ids++ == 0 || class == IDS_LOW)
-            clues->ids.value = class;
-        clues->ids.seen_at = now;
-        if (clues->unusual_ids >= CLUE_COUNT_MIN + (follows_lapse ? 0U : 1U))
-            clues->ids.count = CLUE_COUNT_MIN;
+    if (took_us > 0)
+        clues->late.value =
+            note(&clues->late, now) ? time_max(clues->late.value, took_us) : took_us;
+    if (is_single_write(function)) { /* The silence before it showed nothing. */
+        clues->takes_single_writes = true;
+        clues->single_write.count = 0;
     }
 }
 
-static void withdraw(struct clue *clues, size_t count, uint64_t likeness)
+/* ID 0 is tried only after silence, so two such answers with no other between them are evidence. */
+void clues_note_id(struct clues *clues, int32_t id, time_us now)
+{
+    clues->id_zero.value = time_max(clues->id_zero.value, id);
+    if (id == 0)
+        note(&clues->id_zero, now);
+    else
+        clues->id_zero.count = 0;
+}
+
+void clues_note_sender(struct clues *clues, bool is_as_before)
+{
+    clues->same_senders = is_as_before ? clues->same_senders + 1 : 1;
+}
+
+unsigned clues_note_damage(struct clues *clues, bool is_damaged)
+{
+    return clues->damaged_frames = is_damaged ? clues->damaged_frames + 1 : 0;
+}
+
+static void withdraw(struct clue *clues, size_t count, uint32_t signature)
 {
     for (size_t i = 0; i < count; i++)
-        if (clues[i].likeness == likeness)
+        if (clues[i].signature == signature)
             clues[i].count = 0;
 }
 
@@ -83,6 +92,7 @@ static void note_write(struct clues *clues, uint8_t function, uint8_t exception,
         note(clue, now);
         clue->count = CLUE_COUNT_MIN; /* the device has said so itself */
         clue->value = function;
+        clues->refuses_single_write = true;
     } else if (is_single_write(function)) {
         clues->takes_single_writes |= exception == EXCEPTION_NONE;
         if (clue->value == function)
@@ -96,20 +106,19 @@ static void note_write(struct clues *clues, uint8_t function, uint8_t exception,
     }
 }
 
-void clues_note_answer(struct clues *clues, uint64_t likeness, const struct pdu *request,
+void clues_note_answer(struct clues *clues, uint32_t signature, const struct pdu *request,
                        const struct pdu *reply, time_us now)
 {
-    withdraw(clues->misfits, MISFIT_KINDS, likeness);
-    withdraw(clues->shapes, CLUE_SHAPES, likeness);
+    withdraw(clues->misfits, MISFIT_KINDS, signature);
+    withdraw(clues->shapes, CLUE_SHAPES, signature);
     note_write(clues, request->bytes[0], pdu_exception(reply), now);
     if (pdu_exception(reply) == EXCEPTION_BUSY && pdu_is_read(request))
         note(&clues->busy, now);
 }
 
-void clues_note_silence(struct clues *clues, const struct pdu *request, bool responsive,
-                        time_us now)
+void clues_note_silence(struct clues *clues, const struct pdu *request, time_us now)
 {
-    if (responsive && is_single_write(request->bytes[0]) && !clues->takes_single_writes) {
+    if (is_single_write(request->bytes[0]) && !clues->takes_single_writes) {
         note(&clues->single_write, now);
         clues->single_write.value = request->bytes[0];
     }
@@ -138,21 +147,22 @@ static void opening_withdraw(struct opening_clue *clue)
     clue->delay_us = 0;
 }
 
-void opening_note_silence(struct opening_clue *clue, uint8_t address, uint64_t likeness,
-                          bool is_telling, time_us sent_at, time_us silent_since)
+void opening_note_silence(struct opening_clue *clue, uint8_t address, uint32_t signature,
+                          bool silence_is_evidence, time_us sent_at, time_us silent_since)
 {
     if (clue->phase == OPENING_UNTRIED) {
         if (silent_since < clue->opened_at && clue->outlasted_us == 0)
             clue->outlasted_us = NEVER;
         clue->phase = OPENING_SILENT;
         clue->address = address;
-        clue->likeness = likeness;
-        clue->is_telling = is_telling;
+        clue->signature = signature;
+        clue->silence_is_evidence = silence_is_evidence;
         clue->missed_us = sent_at - clue->opened_at;
     } else if (clue->phase == OPENING_SILENT && address == clue->address) {
-        clue->is_telling |= is_telling; /* a master's first request may never get through */
+        clue->silence_is_evidence |=
+            silence_is_evidence; /* a master's first request may never get through */
     } else if (clue->phase == OPENING_ANSWERED && address == clue->address &&
-               likeness == clue->likeness) {
+               signature == clue->signature) {
         opening_withdraw(clue); /* the device ignores that request at any time */
     }
     clue->silent_frames += clue->phase == OPENING_SILENT;
@@ -171,7 +181,7 @@ bool opening_holds(const struct opening_clue *clue)
 }
 
 /* One lost frame may be chance, and so may two if their request is never answered. */
-bool opening_note_reply(struct opening_clue *clue, uint8_t address, uint64_t likeness,
+bool opening_note_reply(struct opening_clue *clue, uint8_t address, uint32_t signature,
                         time_us sent_at)
 {
     time_us elapsed_us = sent_at - clue->opened_at;
@@ -182,12 +192,15 @@ bool opening_note_reply(struct opening_clue *clue, uint8_t address, uint64_t lik
                elapsed_us >= clue->outlasted_us && address == clue->address) {
         clue->phase = OPENING_ANSWERED;
         clue->weight++;
-        clue->is_confirmed |= clue->is_telling;
-        clue->delay_us = time_max(clue->delay_us, (elapsed_us / DELAY_STEP_US + 1) * DELAY_STEP_US);
+        clue->is_confirmed |= clue->silence_is_evidence;
+        time_us delay_us = (elapsed_us / DELAY_STEP_US + 1) * DELAY_STEP_US;
+        if (clue->delay_us <= clue->missed_us + DELAY_STEP_US || delay_us < clue->delay_us)
+            clue->delay_us = delay_us;
     } else if (clue->phase != OPENING_ANSWERED) {
         clue->phase = OPENING_SETTLED;
     }
-    if (clue->phase == OPENING_ANSWERED && address == clue->address && likeness == clue->likeness) {
+    if (clue->phase == OPENING_ANSWERED && address == clue->address &&
+        signature == clue->signature) {
         clue->phase = OPENING_SETTLED;
         clue->weight += clue->silent_frames > 1;
         clue->is_confirmed = true;

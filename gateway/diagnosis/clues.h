@@ -2,49 +2,51 @@
  * request is answered as it should be, or when an hour has passed without its like. */
 #pragma once
 
-#include "gateway/bus/numbering.h"
-#include "gateway/diagnosis/misfit.h"
+#include "gateway/line/misfit.h"
 
 struct clue {
     unsigned count;
+    uint32_t signature; /* The latest request that showed it had this signature. */
     int64_t value;
-    uint64_t likeness; /* of the latest request that showed it */
     time_us seen_at;
 };
 
 enum {
-    CLUE_SHAPES = 3, /* for reads, for single writes, and for the rest */
+    CLUE_SHAPES = 3, /* One is for reads, one for single writes, and one for the rest. */
     ADDRESS_VARIES = -1,
 };
 
-/* Of one device. All zeros is none. */
+/* These are one device's clues. All zeros is none. */
 struct clues {
-    struct clue misfits[MISFIT_KINDS]; /* but for MISFIT_SHAPE */
+    struct clue misfits[MISFIT_KINDS]; /* MISFIT_SHAPE has its clues in `shapes`. */
     struct clue shapes[CLUE_SHAPES];
     struct length_rule rules[CLUE_SHAPES];
-    struct clue late;     /* its value is the longest that the device has taken */
-    struct clue ids;      /* its value is the widest enum id_class that it has answered */
-    int32_t highest_id;   /* that it has answered */
-    unsigned unusual_ids; /* answered since the last usual one */
+    struct clue late;    /* Its value is the longest that the device has taken. */
+    struct clue id_zero; /* It has answered ID 0; the value is the highest ID that it ever has. */
     struct clue busy;
-    struct clue single_write; /* function 5 or 6 refused or ignored; its value is the function */
-    bool takes_single_writes, takes_many_writes;
+    struct clue single_write; /* It refuses or ignores the function, 5 or 6, that is the value. */
+    bool refuses_single_write, takes_single_writes, takes_many_writes;
+    unsigned damaged_frames; /* So many turns in a row have ended in damage. */
+    unsigned same_senders;   /* So many replies in a row have come from the same address. */
 };
 
-void clues_note_misfit(struct clues *clues, struct misfit misfit, uint64_t likeness, time_us now);
-void clues_note_late(struct clues *clues, time_us took_us, time_us now);
+void clues_note_misfit(struct clues *clues, struct misfit misfit, uint32_t signature, time_us now);
 
-/* It has answered a frame with such a transaction ID. `follows_lapse` says that a frame which it is
- * known to answer has just failed. */
-void clues_note_ids(struct clues *clues, enum id_class class, int32_t id, bool follows_lapse,
-                    time_us now);
+/* A reply of this function has come late. `took_us` is 0 unless the device was surely that slow. */
+void clues_note_late(struct clues *clues, time_us took_us, uint8_t function, time_us now);
 
-/* It has given this reply to a master's request, or none. `responsive` says that it had answered
- * the frame before. */
-void clues_note_answer(struct clues *clues, uint64_t likeness, const struct pdu *request,
+/* The device has answered a frame with this transaction ID. */
+void clues_note_id(struct clues *clues, int32_t id, time_us now);
+void clues_note_sender(struct clues *clues, bool is_as_before);
+
+/* Returns how many turns in a row have ended in damage. */
+unsigned clues_note_damage(struct clues *clues, bool is_damaged);
+
+/* The device has given this reply to a master's request; or it was answering, and has given none.
+ */
+void clues_note_answer(struct clues *clues, uint32_t signature, const struct pdu *request,
                        const struct pdu *reply, time_us now);
-void clues_note_silence(struct clues *clues, const struct pdu *request, bool responsive,
-                        time_us now);
+void clues_note_silence(struct clues *clues, const struct pdu *request, time_us now);
 
 bool clue_holds(const struct clue *clue, time_us now);
 
@@ -58,8 +60,8 @@ struct opening_clue {
     } phase;
     time_us opened_at;
     uint8_t address;
-    uint64_t likeness;
-    bool is_telling; /* the device is known to answer one of the silent frames */
+    uint32_t signature;
+    bool silence_is_evidence; /* the device is known to answer one of the silent frames */
     unsigned silent_frames;
     time_us missed_us; /* after the opening */
     /* A silence that began before this opening has lasted so long after an earlier one; or NEVER,
@@ -68,7 +70,7 @@ struct opening_clue {
 
     unsigned weight;
     bool is_confirmed; /* some frame that was lost is one that the device answers */
-    time_us delay_us;  /* enough, each time so far */
+    time_us delay_us;  /* This is the shortest delay that has been enough. */
 };
 
 /* The port has opened; or the configuration has changed, which may be why a request is answered. */
@@ -77,9 +79,9 @@ void opening_note_change(struct opening_clue *clue);
 
 /* `sent_at` is when the frame was sent; `silent_since` is the device's.
  * A reply is true if the clue has just come to hold. */
-void opening_note_silence(struct opening_clue *clue, uint8_t address, uint64_t likeness,
-                          bool is_telling, time_us sent_at, time_us silent_since);
-bool opening_note_reply(struct opening_clue *clue, uint8_t address, uint64_t likeness,
+void opening_note_silence(struct opening_clue *clue, uint8_t address, uint32_t signature,
+                          bool silence_is_evidence, time_us sent_at, time_us silent_since);
+bool opening_note_reply(struct opening_clue *clue, uint8_t address, uint32_t signature,
                         time_us sent_at);
 
 /* A frame that seemed lost has been answered, late. */

@@ -1,8 +1,8 @@
 /* The faults in words. */
 #include "gateway/base/append.h"
-#include "gateway/bus/bus.h"
+#include "gateway/bus.h"
 #include "gateway/diagnosis/fault.h"
-#include "gateway/diagnosis/misfit.h"
+#include "gateway/line/misfit.h"
 #include "gateway/modbus/names.h"
 
 #include <inttypes.h>
@@ -19,7 +19,7 @@ static const struct {
     /* clang-format off */
     /* Of a device. */
     [FAULT_TIMEOUT] = {"timeout",
-        "silence: no reply to \"$r\" within timeout $t; check power, address, $h, or raise "
+        "silence: no reply to \"$r\" within timeout $o; check power, address, $h, or raise "
         "timeout"},
     [FAULT_DAMAGED] = {"damaged",
         "damaged reply (bad CRC or checksum, or cut short); check baud, format, termination and "
@@ -172,10 +172,10 @@ static const char *const hinted[HINT_COUNT] = {
     [HINT_ONLY_JUNK] =
         "only junk came back to \"$r\"; $j",
     [HINT_WAS_ANSWERING] =
-        "silence: no reply to \"$r\" within timeout $t, though it was answering; if this repeats, "
+        "silence: no reply to \"$r\" within timeout $o, though it was answering; if this repeats, "
         "see what mbgate status advises",
     [HINT_NEW_REQUEST] =
-        "silence: no reply to \"$r\" within timeout $t, though it answers other requests; if "
+        "silence: no reply to \"$r\" within timeout $o, though it answers other requests; if "
         "this repeats, it may lack that function or address, or need a longer timeout for it",
     [HINT_SOON_AFTER_TRAFFIC] =
         "lost frame: a request that closely followed other traffic went unanswered, and its next "
@@ -189,6 +189,20 @@ static const char *const hinted[HINT_COUNT] = {
         "it left after $m, while \"$r\" was still waiting for the line; raise the master's timeout",
     [HINT_NOT_HEARD] =
         "offline: it has not been heard for max_age; either it or its master has stopped",
+    [HINT_ALWAYS_IGNORED] =
+        "\"$r\" was not sent: the device has always ignored it, and other masters would have to "
+        "wait; it is still tried now and then. Check that the device has those addresses",
+    [HINT_TIMEOUT_IS_LEARNT] =
+        "late reply: it came after $m$d; the device now gets more time",
+    [HINT_LONG_AFTER] =
+        "late reply: it answers a request that was given up long ago, or was answered already",
+    [HINT_LATE_MISFIT] =
+        "late reply: it came after its timeout, and is not of the size that was asked for",
+    [HINT_NO_RULE_FITS] =
+        "reply dropped: \"$r\" drew a reply of another shape, with a good checksum:$d",
+    [HINT_NEIGHBOUR_REFUSES] =
+        "device $v answered \"$r\" with an exception, though it was not asked; it may refuse every "
+        "function that it lacks, whoever is asked, and then needs a line of its own",
     [HINT_MAY_BE_BROADCAST] =
         "unit $v is not mapped; set broadcast = yes on a bus if every device is meant, or else add "
         "it to a bus's units, or set default_unit on the listener",
@@ -236,7 +250,7 @@ static void append_field(char *text, const struct fault *fault, char field)
                serial ? "swap A and B, or else baud or format is wrong"
                       : "check the bus's protocol, and any serial server's baud and wiring");
     } else if (field == 't' && fault->device) {
-        append_duration(text, fault->device->config.timeout_us);
+        append_duration(text, device_timeout_us(fault->device));
     } else if (field == 'w' && fault->bus) {
         append_duration(text, fault->bus->config.max_wait_us);
     } else if (field == 'h' && fault->bus) {

@@ -1,20 +1,15 @@
 #include "gateway/diagnosis/record.h"
 
-#include "gateway/master/request.h"
-
-void record_init(struct device_record *record)
-{
-    *record = (struct device_record){.heard_at = LONG_AGO,
-                                     .failed_at = LONG_AGO,
-                                     .refused_at = LONG_AGO,
-                                     .cause = FAULT_KINDS,
-                                     .mishap = FAULT_KINDS,
-                                     .control_news = FAULT_KINDS};
-}
+#include "gateway/queue/request.h"
 
 static bool is_about_a_reply(enum fault_kind kind)
 {
     return kind >= FAULT_DAMAGED && kind <= FAULT_ALWAYS_DAMAGED;
+}
+
+void record_note_heard(struct device_record *record, time_us now)
+{
+    record->heard_at = now;
 }
 
 void record_note_fault(struct device_record *record, enum fault_kind kind, time_us now)

@@ -1,5 +1,6 @@
 /* How a device has served its masters of late. It is only ever shown: no decision rests on it.
- * Health (bus/health.h) asks whether a device is there, and one that is can still fail every read.
+ * Presence (device/presence.h) asks whether a device is there, and one that is can still fail every
+ * read.
  */
 #pragma once
 
@@ -23,9 +24,17 @@ struct device_record {
     enum fault_kind control_news; /* the last about its owner, or FAULT_KINDS */
 };
 
+#define RECORD_AT_FIRST                             \
+    ((struct device_record){.heard_at = LONG_AGO,   \
+                            .failed_at = LONG_AGO,  \
+                            .refused_at = LONG_AGO, \
+                            .cause = FAULT_KINDS,   \
+                            .mishap = FAULT_KINDS,  \
+                            .control_news = FAULT_KINDS})
+
 struct request;
 
-void record_init(struct device_record *record);
+void record_note_heard(struct device_record *record, time_us now);
 void record_note_fault(struct device_record *record, enum fault_kind kind, time_us now);
 
 /* `request` has its outcome. */

@@ -1,7 +1,7 @@
 #include "gateway/diagnosis/status_unit.h"
 
 #include "gateway/core.h"
-#include "gateway/route/route.h"
+#include "gateway/master/route.h"
 
 #include <string.h>
 
@@ -66,7 +66,8 @@ static void fill_bus(const struct bus *bus, uint8_t *block, time_us now)
     static const unsigned states[] = {[PORT_DOWN] = 0, [PORT_UP] = 1, [PORT_OPENING] = 2};
     unsigned offline = 0;
     for (unsigned address = 0; address < UNIT_COUNT; address++)
-        offline += bus->config.devices[address] && bus->devices[address]->health.offline;
+        offline +=
+            bus->config.devices[address] && presence_is_offline(&bus->devices[address]->presence);
     put_short(block, BUS_STATE, states[bus->port]);
     put_short(block, BUS_LOAD, (uint64_t)(bus_load(bus, now) * 1000));
     put_short(block, BUS_QUEUE, bus->queue.length);

@@ -1,12 +1,12 @@
 #include "gateway/master/master.h"
 
-#include "gateway/bus/intake.h"
-#include "gateway/bus/queue.h"
+#include "gateway/control/owner.h"
+#include "gateway/control/skip.h"
 #include "gateway/core.h"
 #include "gateway/diagnosis/status_unit.h"
-#include "gateway/route/access.h"
-#include "gateway/sharing/owner.h"
-#include "gateway/sharing/sparing.h"
+#include "gateway/master/access.h"
+#include "gateway/queue/intake.h"
+#include "gateway/queue/queue.h"
 
 #include <assert.h>
 #include <stdio.h>
@@ -14,7 +14,7 @@
 #include <string.h>
 
 struct master *master_open(struct gateway *gateway, const struct listener_config *listener,
-                           const struct peer *peer, void *owner, time_us now)
+                           const struct peer *peer, void *context, time_us now)
 {
     /* Slots are left untouched until used, so an idle connection costs little resident memory. */
     struct master *master = malloc(sizeof *master);
@@ -26,30 +26,31 @@ struct master *master_open(struct gateway *gateway, const struct listener_config
     }
     memset(master, 0, offsetof(struct master, slots));
     master->gateway = gateway;
-    master->owner = owner;
+    master->serial = ++gateway->masters_opened;
+    master->context = context;
     master->peer = *peer;
     master->listener = *listener;
     master->opened_at = now;
     master->accounts = accounts;
-    master->rule = owner ? access_match(gateway->config, master) : NULL;
+    master->rule = context ? access_match(gateway->config, master) : NULL;
     list_init(&master->in_gateway);
     list_init(&master->in_ready);
     list_init(&master->pending);
     list_init(&master->answered);
     list_init(&master->free);
-    list_append(owner ? &gateway->masters : &gateway->unlisted, &master->in_gateway);
-    gateway->master_count += owner != NULL;
+    list_append(context ? &gateway->masters : &gateway->unlisted, &master->in_gateway);
+    gateway->master_count += context != NULL;
     return master;
 }
 
-struct master *master_open_poller(struct gateway *gateway, void *owner, time_us now)
+struct master *master_open_poller(struct gateway *gateway, void *context, time_us now)
 {
     struct listener_config listener = {.bus = NONE, .default_unit = NONE};
     memset(listener.units.bits, 0xFF, sizeof listener.units.bits);
     struct master *master =
         master_open(gateway, &listener, &(struct peer){.name = "poll"}, NULL, now);
     if (master) {
-        master->owner = owner;
+        master->context = context;
         master->is_poller = master->background = true;
     }
     return master;
@@ -69,8 +70,8 @@ struct master *master_open_inside(struct bus *home, const char *name, time_us no
 void master_close(struct master *master)
 {
     struct gateway *gateway = master->gateway;
-    gateway->master_count -= master->owner && !master->is_poller;
-    master->owner = NULL;
+    gateway->master_count -= master->context && !master->is_poller;
+    master->context = NULL;
     master->rule = NULL;
     list_append(&gateway->unlisted, &master->in_gateway);
     LIST_EACH (at, &master->answered)
@@ -126,12 +127,12 @@ static void turn_away(struct request *request, struct fault fault, enum exceptio
                              code, now);
 }
 
-/* The status unit and virtual units answer at once, so they keep no places. */
+/* The status unit and virtual units answer at once, so they keep no write slots. */
 static void answer_locally(struct request *request, uint8_t unit, time_us now)
 {
     const struct gateway *gateway = request->master->gateway;
     const struct overlay *overlay = &gateway->overlay;
-    if (request->hold != HOLD_NONE) {
+    if (request->write_slot != WRITE_SLOT_NONE) {
         pdu_make_exception(&request->reply, request->pdu.bytes[0], EXCEPTION_ILLEGAL_FUNCTION);
     } else if (unit == gateway->config->status_unit) {
         status_unit_answer(gateway, &request->pdu, &request->reply, now);
@@ -157,7 +158,7 @@ static void dispatch(struct request *request, struct target target, const char *
         turn_away(request, (struct fault){.kind = FAULT_REFUSED, .detail = refusal},
                   EXCEPTION_ILLEGAL_FUNCTION, now);
     } else if (is_dropped && (target.device || target.is_local)) {
-        sparing_drop(request, target, now);
+        skip_drop(request, target, now);
     } else if (target.is_local) {
         answer_locally(request, target.unit, now);
     } else if (!target.device) {
@@ -186,7 +187,7 @@ struct request *master_submit(struct master *master, struct submission submissio
 
 /* Writes to a device run in the order they arrived, so arriving together keeps them together. */
 static struct request *submit_chain(struct master *master, struct submission first, size_t count,
-                                    enum hold hold, bool is_stop, time_us now)
+                                    enum write_slot write_slot, bool is_stop, time_us now)
 {
     assert(count > 0 && count <= master_room(master));
     struct target target = route_find(master, first.unit);
@@ -197,10 +198,10 @@ static struct request *submit_chain(struct master *master, struct submission fir
     struct request *head = NULL, *previous = NULL;
     for (struct submission next = first; count > 0; count--, next.pdu++, next.tag++) {
         struct request *request = master_take_slot(master, next);
-        assert(hold == HOLD_NONE || !request->is_read);
+        assert(write_slot == WRITE_SLOT_NONE || !request->is_read);
         request->chained = previous != NULL;
         request->followed = count > 1;
-        request->hold = hold;
+        request->write_slot = write_slot;
         request->is_stop = is_stop;
         if (previous && previous->outcome != OUTCOME_PENDING && !refusal &&
             !request_succeeded(previous))
@@ -215,14 +216,14 @@ static struct request *submit_chain(struct master *master, struct submission fir
 
 void master_submit_chain(struct master *master, struct submission first, size_t count, time_us now)
 {
-    submit_chain(master, first, count, HOLD_NONE, false, now);
+    submit_chain(master, first, count, WRITE_SLOT_NONE, false, now);
 }
 
-struct request *master_take_place(struct master *master, struct submission first, size_t count,
-                                  bool is_stop, time_us now)
+struct request *master_take_write_slot(struct master *master, struct submission first, size_t count,
+                                       bool is_stop, time_us now)
 {
     assert(master->slots_busy == 0);
-    return submit_chain(master, first, count, HOLD_WAITING, is_stop, now);
+    return submit_chain(master, first, count, WRITE_SLOT_WAITING, is_stop, now);
 }
 
 struct request *master_answer(const struct master *master)

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "gateway/base/meter.h"
-#include "gateway/bus/scheduler.h"
 #include "gateway/gateway.h"
-#include "gateway/master/request.h"
+#include "gateway/queue/request.h"
+#include "gateway/queue/scheduler.h"
 
 struct master {
     struct gateway *gateway;
-    void *owner;
+    void *context;
+    uint64_t serial;  /* No other master has had this number. */
     struct bus *home; /* of a master inside the core: its answers wake this bus */
     struct peer peer;
     struct listener_config listener;
@@ -24,7 +25,7 @@ struct master {
     struct link pending, answered, free;
     unsigned slots_busy, slots_touched;
     struct account *accounts;                /* PRIORITY_COUNT for each bus */
-    struct request slots[MASTER_WINDOW + 1]; /* the last is for the read of a place */
+    struct request slots[MASTER_WINDOW + 1]; /* The last is for a write slot's read. */
 };
 
 /* A master of the core's own, which the steps of `home` look after. NULL if memory ran out. */

@@ -5,10 +5,10 @@
 #define HALF_CLOSE_US (100 * MILLISECONDS)
 
 bool session_open(struct session *session, struct gateway *gateway,
-                  const struct listener_config *listener, const struct peer *peer, void *owner,
+                  const struct listener_config *listener, const struct peer *peer, void *context,
                   time_us now)
 {
-    session->master = master_open(gateway, listener, peer, owner, now);
+    session->master = master_open(gateway, listener, peer, context, now);
     session->arrived_at = session->backlog_at = now;
     session->latest_from = 0;
     session->input_ended = session->end_noted = session->spoke_modbus = session->backed_up = false;
@@ -26,10 +26,10 @@ void session_close(struct session *session)
 }
 
 struct session *session_create(struct gateway *gateway, const struct listener_config *listener,
-                               const struct peer *peer, void *owner, time_us now)
+                               const struct peer *peer, void *context, time_us now)
 {
     struct session *session = calloc(1, sizeof *session);
-    if (session && session_open(session, gateway, listener, peer, owner, now))
+    if (session && session_open(session, gateway, listener, peer, context, now))
         return session;
     free(session);
     return NULL;

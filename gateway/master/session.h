@@ -30,7 +30,7 @@ struct session {
 
 /* session_create() and session_destroy(), in memory that the caller has. */
 bool session_open(struct session *session, struct gateway *gateway,
-                  const struct listener_config *listener, const struct peer *peer, void *owner,
+                  const struct listener_config *listener, const struct peer *peer, void *context,
                   time_us now);
 void session_close(struct session *session);
 

@@ -5,7 +5,7 @@
  * t3.5 of silence, and not after reply_deadline. */
 #include "gateway/master/session.h"
 
-#include "gateway/route/route.h"
+#include "gateway/master/route.h"
 
 /* On a stream, requests that come this close together were sent as a batch, not after a timeout,
  * and are answered in order. */

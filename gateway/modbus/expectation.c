@@ -26,7 +26,7 @@ static struct expectation data_of(const struct pdu *request, enum table table)
 /* With a 32-bit register, request and reply both have seven bytes. */
 static struct expectation single_write_of(const struct pdu *request)
 {
-    struct expectation expectation = echo_of(request, 5, 0);
+    struct expectation expectation = echo_of(request, 5, request->length == 5 ? 5 : 0);
     expectation.echo_length = request->length == 5 ? 0 : request->length;
     return expectation;
 }

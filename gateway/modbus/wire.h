@@ -32,6 +32,12 @@ struct wire_config {
     bool echo;
 };
 
+/* True if only the length in each header parts one frame from the next. */
+static inline bool wire_is_byte_stream(const struct wire_config *wire)
+{
+    return wire->framing == FRAMING_MBAP && wire->medium == MEDIUM_STREAM;
+}
+
 /* How long `characters` take on the wire, rounded up; 0 on a network. */
 time_us wire_time_us(const struct wire_config *wire, size_t characters);
 

@@ -79,7 +79,7 @@ static void ask(struct point_write *write, const struct points_unit *unit, struc
         !write->saw_old_value && now < device_settled_at(unit->device, need->span) &&
         readings_find(unit->words, unit->word_count, need->span, true, need->data);
     write->need = need;
-    write->read = place_read(write->place, need->span, write->skips_settle, now);
+    write->read = write_slot_read(write->write_slot, need->span, write->skips_settle, now);
 }
 
 static void take_read(struct point_write *write, const struct points *points)
@@ -106,7 +106,7 @@ static struct reading *first_need(struct write_job *job)
 
 static void fill(struct point_write *write, time_us now)
 {
-    place_fill(write->place, write->job.requests, now);
+    write_slot_fill(write->write_slot, write->job.requests, now);
     write->state = POINT_WRITE_QUEUED;
 }
 
@@ -119,7 +119,8 @@ static void prepare(struct point_write *write, struct points *points, time_us no
     }
     if (answered && write->state == POINT_WRITE_PREPARING)
         fail_by(write, points, answered);
-    if (write->state != POINT_WRITE_PREPARING || write->read || !place_has_turn(write->place))
+    if (write->state != POINT_WRITE_PREPARING || write->read ||
+        !write_slot_has_turn(write->write_slot))
         return;
 
     /* Only another master on the line itself can have written meanwhile. */
@@ -223,7 +224,7 @@ bool point_write_start(struct point_write *write, const struct write_order *orde
         master_submit_chain(master, first, count, now);
         write->state = POINT_WRITE_QUEUED;
     } else {
-        write->place = master_take_place(master, first, count, stops, now);
+        write->write_slot = master_take_write_slot(master, first, count, stops, now);
         if (status == WRITE_READY && !master_answer(master))
             fill(write, now);
     }

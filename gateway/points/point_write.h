@@ -28,7 +28,8 @@ struct write_order {
 
 struct point_write {
     enum {
-        POINT_WRITE_PREPARING, /* it holds a place; it must be aborted if `points` are replaced */
+        POINT_WRITE_PREPARING, /* it holds a write slot; it must be aborted if `points` are replaced
+                                */
         POINT_WRITE_QUEUED,    /* it runs even if its master is closed */
         POINT_WRITE_OVER,
     } state;
@@ -38,7 +39,7 @@ struct point_write {
     struct write_order order;
     struct master *master;
     struct write_job job;
-    struct request *place;
+    struct request *write_slot;
     struct request *read; /* of `need`; or NULL */
     struct reading *need;
     bool skips_settle;    /* that read does not wait out `settle` */

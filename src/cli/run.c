@@ -21,7 +21,7 @@ static const char help[] =
     "  --format FORMAT         such as 8N1; default 8E1\n"
     "  --listen HOST:PORT      for Modbus TCP masters; default 127.0.0.1:502\n"
     "  --units LIST            default 1-247 (also --unit, --slave or --slaves)\n"
-    "  --timeout TIME          for a reply; default 500ms\n"
+    "  --timeout TIME          for a reply; default learnt, from 500ms to 2.7s\n"
     "  --direction KIND        auto (default), kernel or rts\n"
     "  --control PATH          a control socket that its group can use too\n"
     "  --http HOST:PORT        the read-only console and metrics\n"

@@ -23,6 +23,7 @@ struct listing {
     const char *member;
     const char *headings[COLUMNS_MAX];
     void (*fill)(struct row *row, json_t *item);
+    bool (*includes)(const json_t *item); /* If this is NULL, every item has a row. */
 };
 
 #define APPEND(cell, ...) append_format(cell, CELL_SIZE, __VA_ARGS__)
@@ -136,6 +137,48 @@ static void fill_device(struct row *row, json_t *device)
     append_faults(cell, device);
 }
 
+/* A reason that only a newer gateway knows is shown by its name. */
+static const char *reason_in_words(const char *reason)
+{
+    static const struct {
+        const char *name, *words;
+    } reasons[] = {
+        {"configured", "as configured"},
+        {"unmeasured", "until a reply is measured"},
+        {"measured", "learnt from its replies"},
+        {"interval", "its configured interval"},
+        {"deafness", "it misses requests that come sooner"},
+        {"repeats", "it has answered twice"},
+        {"rhythm", "its masters' pace, for retries and probes"},
+    };
+    for (size_t i = 0; i < COUNT_OF(reasons); i++)
+        if (strcmp(reason, reasons[i].name) == 0)
+            return reasons[i].words;
+    return reason;
+}
+
+static void append_time(char *cell, double ms, const char *reason)
+{
+    if (reason[0])
+        APPEND(cell, "%.*f ms (%s)", ms < 10 ? 1 : 0, ms, reason_in_words(reason));
+}
+
+static void fill_times(struct row *row, json_t *device)
+{
+    append_device(next_cell(row), device);
+    append_time(next_cell(row), member_number(device, "timeout_ms"),
+                member_text(device, "timeout_reason"));
+    append_time(next_cell(row), member_number(device, "rest_ms"),
+                member_text(device, "rest_reason"));
+}
+
+/* An older gateway reports no times, and nobody waits for a reply to a broadcast. */
+static bool has_times(const json_t *device)
+{
+    return json_object_get(device, "timeout_ms") &&
+           strcmp(member_text(device, "state"), "broadcast") != 0;
+}
+
 static void fill_master(struct row *row, json_t *master)
 {
     APPEND(next_cell(row), "%s", member_text(master, "address"));
@@ -173,7 +216,7 @@ static void fill_written(struct row *row, json_t *written)
 }
 
 static const struct listing written_listing = {
-    "most_written", {"DEVICE", "MOST WRITTEN", "RATE", "WRITES"}, fill_written};
+    "most_written", {"DEVICE", "MOST WRITTEN", "RATE", "WRITES"}, .fill = fill_written};
 
 static void fill_poll(struct row *row, json_t *poll)
 {
@@ -198,17 +241,22 @@ static void fill_virtual(struct row *row, json_t *unit)
 }
 
 static const struct listing listings[] = {
-    {"buses", {"BUS", "STATE", "LOAD", "QUEUE", "REQUESTS", "PORT", "FAULTS"}, fill_bus},
+    {"buses", {"BUS", "STATE", "LOAD", "QUEUE", "REQUESTS", "PORT", "FAULTS"}, .fill = fill_bus},
     {"devices",
      {"DEVICE", "UNITS", "NAME", "STATE", "REQUESTS", "FAILED", "HEARD", "RESPONSE/MAX",
       "CACHE HITS", "FAULTS"},
-     fill_device},
+     .fill = fill_device},
+    {"devices", {"DEVICE", "TIMEOUT", "REST"}, .fill = fill_times, .includes = has_times},
     {"masters",
      {"MASTER", "LISTENER", "RATE", "LINE", "REQUESTS", "CONNECTED", "PRIORITY", "RULE", "ROLE"},
-     fill_master},
-    {"polls", {"POLL", "EVERY", "FRESH", "REFUSED", "ROUNDS", "SKIPPED", "LAST ERROR"}, fill_poll},
-    {"virtual_units", {"VIRTUAL", "NAME", "MAX AGE", "READS", "FAILED", "MISSING"}, fill_virtual},
-    {"heard", {"DEVICE", "HEARD", "EVERY", "AGE", "REPLIES"}, fill_block},
+     .fill = fill_master},
+    {"polls",
+     {"POLL", "EVERY", "FRESH", "REFUSED", "ROUNDS", "SKIPPED", "LAST ERROR"},
+     .fill = fill_poll},
+    {"virtual_units",
+     {"VIRTUAL", "NAME", "MAX AGE", "READS", "FAILED", "MISSING"},
+     .fill = fill_virtual},
+    {"heard", {"DEVICE", "HEARD", "EVERY", "AGE", "REPLIES"}, .fill = fill_block},
 };
 
 /* In characters, not bytes. */
@@ -254,6 +302,17 @@ static void print_listing(const struct listing *listing, const json_t *items, FI
             fprintf(out, "%s%*s", row.cells[i], (int)(widths[i] + 2 - width_of(row.cells[i])), "");
         fprintf(out, "%s\n", row.cells[row.count - 1]);
     }
+}
+
+static void print_member(const struct listing *listing, const json_t *status, FILE *out)
+{
+    const json_t *items = json_object_get(status, listing->member);
+    json_t *rows = json_array();
+    for (size_t i = 0; i < json_array_size(items); i++)
+        if (!listing->includes || listing->includes(json_array_get(items, i)))
+            json_array_append(rows, json_array_get(items, i));
+    print_listing(listing, rows, out);
+    json_decref(rows);
 }
 
 /* One table for all devices. */
@@ -339,7 +398,7 @@ void status_print(const json_t *status, FILE *out)
     print_recent_warnings(status, out);
     print_advice(status, out);
     for (size_t i = 0; i < COUNT_OF(listings); i++)
-        print_listing(&listings[i], json_object_get(status, listings[i].member), out);
+        print_member(&listings[i], status, out);
     print_most_written(json_object_get(status, "devices"), out);
     const json_t *mqtt = json_object_get(status, "mqtt");
     if (json_is_object(mqtt))

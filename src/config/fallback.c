@@ -1,4 +1,4 @@
-/* Turns on_owner_lost into the writes that gateway/sharing/fallback.h sends. */
+/* Turns on_owner_lost into the writes that gateway/control/fallback.h sends. */
 #include "gateway/points/writing.h"
 #include "src/config/draft.h"
 

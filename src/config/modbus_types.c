@@ -166,21 +166,33 @@ static bool read_timeout(const struct option_row *row, const struct entry *entry
     struct device_config *device = field;
     const char *limit = entry->value;
     size_t length = strlen("auto");
-    bool is_auto = strncasecmp(limit, "auto", length) == 0 &&
-                   (!limit[length] || isblank((unsigned char)limit[length]));
-    if (is_auto)
-        limit = limit[length] ? limit + length + strspn(limit + length, " \t") : row->initial;
-    if (!parse_duration(entry, limit, row->min, row->max, &device->timeout_us))
+    enum timeout_kind kind = TIMEOUT_FIXED;
+    if (keyword_is(limit, "learnt") || keyword_is(limit, "learned")) {
+        kind = TIMEOUT_LEARNT;
+        limit = NULL;
+    } else if (strncasecmp(limit, "auto", length) == 0 &&
+               (!limit[length] || isblank((unsigned char)limit[length]))) {
+        kind = TIMEOUT_AUTO;
+        limit = limit[length] ? limit + length + strspn(limit + length, " \t") : NULL;
+    } else if (isalpha((unsigned char)*limit)) {
+        return entry_error(entry, "this must be a duration such as 1.5s, or learnt, or auto");
+    }
+    time_us timeout_us = TIMEOUT_LEAST_US;
+    if (limit && !parse_duration(entry, limit, row->min, row->max, &timeout_us))
         return false;
-    device->auto_timeout = is_auto;
+    device->timeout_kind = kind;
+    device->timeout_us = timeout_us;
     return true;
 }
 
 static void print_timeout(const struct option_row *row, const void *field, FILE *out)
 {
     const struct device_config *device = field;
-    option_print(row, out, "%s%s", device->auto_timeout ? "auto " : "",
-                 phrase_duration(device->timeout_us).text);
+    if (device->timeout_kind == TIMEOUT_LEARNT)
+        option_print(row, out, "learnt");
+    else
+        option_print(row, out, "%s%s", device->timeout_kind == TIMEOUT_AUTO ? "auto " : "",
+                     phrase_duration(device->timeout_us).text);
 }
 
 static bool read_probe(const struct option_row *row, const struct entry *entry, void *field)

@@ -49,7 +49,7 @@ static const struct option_row port_options[] = {
 
 #define IN(field) .offset = offsetof(struct device_config, field)
 const struct option_row device_options[] = {
-    {"timeout", &option_timeout, .initial = "500ms", MILLISECONDS, 10 * MINUTES},
+    {"timeout", &option_timeout, .initial = "learnt", MILLISECONDS, 10 * MINUTES},
     {"retries", &option_number, IN(retries), "1", 0, 15},
     {"gap", &option_duration, IN(gap_us), NULL, 0, MINUTES, .zero = "t3.5"},
     {"interval", &option_duration, IN(interval_us), "off", 0, HOURS, .zero = "off"},
@@ -58,7 +58,8 @@ const struct option_row device_options[] = {
     {"share_reads", &option_flag, IN(share_reads), "yes"},
     {"resync", &option_keyword, IN(resync), "probe", KEYWORDS("probe", "wait", "off")},
     {"probe", &option_probe, .initial = "auto"},
-    {"late_window", &option_duration, IN(late_window_us), "10s", MILLISECONDS, HOURS},
+    {"late_window", &option_duration, IN(late_window_us), "auto", MILLISECONDS, HOURS,
+     .zero = "auto"},
     {"settle", &option_duration, IN(settle_us), "500ms", 0, 10 * MINUTES},
     {"any_byte_count", &option_flag, IN(any_byte_count), "no"},
     {"any_acknowledgement", &option_flag, IN(any_acknowledgement), "no"},

@@ -138,25 +138,6 @@ static void print_unit_map(const struct gateway_config *gateway, FILE *out)
     }
 }
 
-static time_us longest_frame_us(const struct bus_config *bus, const struct device_config *device)
-{
-    struct wire_config wire = wire_at(&bus->wire, device->uart);
-    return wire_time_us(&wire, framing_of(wire.framing)->longest);
-}
-
-/* What one try takes besides its timeout. */
-static time_us overhead_us(const struct bus_config *bus, const struct device_config *device)
-{
-    return time_max(device->gap_us, device->interval_us) + bus->wire.turnaround_us +
-           longest_frame_us(bus, device) + bus->pause_after_timeout_us;
-}
-
-static time_us all_tries_us(const struct bus_config *bus, const struct device_config *device)
-{
-    return (1 + device->retries) *
-           (device->timeout_us + overhead_us(bus, device) + longest_frame_us(bus, device));
-}
-
 static struct phrase rounded_up(time_us duration_us)
 {
     return phrase_duration((duration_us + MILLISECONDS - 1) / MILLISECONDS * MILLISECONDS);
@@ -171,19 +152,31 @@ static void print_wait(const struct bus_config *bus, const struct device_config 
     }
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         const struct device_config *device = bus->devices[address];
-        if (device && (!found || all_tries_us(bus, device) > all_tries_us(bus, slowest))) {
+        if (device &&
+            (!found || config_all_tries_us(bus, device) > config_all_tries_us(bus, slowest))) {
             slowest = device;
             found = true;
         }
     }
-    time_us reply_us = longest_frame_us(bus, slowest);
+    time_us reply_us = config_longest_frame_us(bus, slowest);
     fprintf(out, "  bus %s: %s = max_wait %s + %u x (timeout %s + %s of sending and pauses",
-            bus->name, rounded_up(bus->max_wait_us + all_tries_us(bus, slowest)).text,
+            bus->name, rounded_up(bus->max_wait_us + config_all_tries_us(bus, slowest)).text,
             phrase_duration(bus->max_wait_us).text, 1 + slowest->retries,
-            phrase_duration(slowest->timeout_us).text, rounded_up(overhead_us(bus, slowest)).text);
+            phrase_duration(slowest->timeout_us).text,
+            rounded_up(config_try_overhead_us(bus, slowest)).text);
     if (reply_us)
         fprintf(out, " + reply %s", rounded_up(reply_us).text);
     fputs(")\n", out);
+}
+
+static bool learns_a_timeout(const struct gateway_config *gateway)
+{
+    for (const struct bus_config *bus = gateway->buses; bus < gateway->buses + gateway->bus_count;
+         bus++)
+        for (unsigned address = 0; address < UNIT_COUNT && !bus->listens; address++)
+            if (bus->devices[address] && bus->devices[address]->timeout_kind == TIMEOUT_LEARNT)
+                return true;
+    return false;
 }
 
 static void print_waits(const struct draft *draft, bool is_short, FILE *out)
@@ -193,6 +186,11 @@ static void print_waits(const struct draft *draft, bool is_short, FILE *out)
     fputs("\nLongest wait for an answer, with the slowest device and the longest frames\n", out);
     for (size_t i = 0; i < draft->bus_count; i++)
         print_wait(&draft->settings.gateway.buses[i], &draft->buses[i]->device, out);
+    if (learns_a_timeout(&draft->settings.gateway))
+        fprintf(
+            out,
+            "  A learnt timeout counts as %s. A slow device gets more, but within that total.\n",
+            phrase_duration(TIMEOUT_LEAST_US).text);
     if (is_short)
         return;
     fputs(

@@ -6,7 +6,9 @@ import { registersCard } from "./registers.js";
 import { framesCard } from "./traffic.js";
 import { Trend } from "./trend.js";
 import { commandControl, pointWidget } from "./widgets.js";
-import { badge, controlText, lastHeard, sentence, stateOf, timeOfDay, unitName } from "./words.js";
+import {
+  badge, controlText, lastHeard, sentence, stateOf, timeOfDay, timesText, unitName,
+} from "./words.js";
 import { Writer } from "./writer.js";
 
 const REST_MS = 500;
@@ -169,6 +171,7 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
   const banner = h("p", { id: "notice", role: "alert", hidden: true });
   const control = h("p", { id: "control", class: "banner", role: "status", hidden: true });
   const record = h("p", { id: "record", class: "hint" });
+  const times = h("p", { id: "times", class: "hint" });
   let health = "unknown", trouble = "";
 
   function refresh() {
@@ -192,7 +195,7 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
       control,
       panel && profile && pollingNote(panel, pollingHint(unit, profile, status), banner),
       panel?.element,
-      h("div", {}, record, note && h("p", { class: "hint" }, note)),
+      h("div", {}, record, times, note && h("p", { class: "hint" }, note)),
       h("div", { class: "pair" }, registersCard(writer, profile, signal),
         unit.bus !== null && framesCard("Last frames", units, id, signal))),
     showStatus(latest) {
@@ -202,6 +205,7 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
         .map(({ brief }) => sentence(brief)).join(" ");
       setText(record, device ? `Last heard: ${lastHeard(device)}. ` +
         `Failed requests: ${device.failed_requests} of ${device.counters.requests}.` : "");
+      setText(times, device ? timesText(device) : "");
       const isBarred = device?.control?.holder || device?.control?.on_owner_lost_pending;
       setText(control, `${controlText(device)}.${isBarred ? " Others can only stop it." : ""}`);
       control.hidden = !device?.control;

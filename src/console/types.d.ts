@@ -111,6 +111,10 @@ interface DeviceStatus {
   failed_requests: number;
   failed_in_a_row: number;
   response_ms: { recent: number } | null;
+  timeout_ms: number;
+  timeout_reason: string;
+  rest_ms: number;
+  rest_reason: string | null;
   control: { holder: string | null; on_owner_lost_pending: boolean } | null;
   most_written: (Span & { writes: number; per_hour: number })[];
   counters: Counters;

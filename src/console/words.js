@@ -30,6 +30,17 @@ const STATES = {
   down: ["Down", "bad"],
 };
 
+/** @type {Record<string, string>} */
+const REASONS = {
+  configured: "as configured",
+  unmeasured: "until a reply is measured",
+  measured: "learnt from its replies",
+  interval: "its configured interval",
+  deafness: "it misses requests that come sooner",
+  repeats: "it has answered twice",
+  rhythm: "its masters' pace, for retries and probes",
+};
+
 /** @param {string} state Of a device, a bus or a page's values. */
 export function badge(state) {
   const [label, tone] = STATES[state] ?? [state, "idle"];
@@ -74,6 +85,24 @@ export function stateOf(status, { unit, bus }) {
 export function lastHeard({ last_heard_s }) {
   if (last_heard_s === null) return "never";
   return last_heard_s < 2 ? "just now" : `${duration(last_heard_s)} ago`;
+}
+
+/**
+ * @param {number} ms
+ * @param {string} reason
+ */
+function timeWithReason(ms, reason) {
+  return `${ms.toFixed(ms < 10 ? 1 : 0)} ms (${REASONS[reason] ?? reason})`;
+}
+
+/**
+ * Says how long a device is waited for and how long it is left alone, and why.
+ * @param {DeviceStatus} device
+ */
+export function timesText({ state, timeout_ms, timeout_reason, rest_ms, rest_reason }) {
+  if (state === "broadcast") return "";
+  const rest = rest_reason ? timeWithReason(rest_ms, rest_reason) : "none";
+  return `Timeout: ${timeWithReason(timeout_ms, timeout_reason)}. Rest: ${rest}.`;
 }
 
 /**

@@ -130,7 +130,7 @@ struct bus_port *bus_port_create(struct runtime *runtime, const struct bus_confi
 void bus_port_start(struct bus_port *bus_port, struct bus *bus)
 {
     bus_port->bus = bus;
-    bus_set_owner(bus, bus_port);
+    bus_set_context(bus, bus_port);
     bus_set_port(bus, PORT_OPENING, clock_now());
     port_start(bus_port->port, (struct port_client){on_changed, on_readable, on_sent, bus_port});
 }

@@ -127,7 +127,7 @@ static bool configure_core(struct runtime *runtime, const struct gateway_config 
 static struct bus_port *choose_port(struct runtime *runtime, size_t index)
 {
     struct bus *bus = gateway_bus(runtime->gateway, index);
-    struct bus_port *running = bus_owner(bus), *fresh = runtime->prepared[index];
+    struct bus_port *running = bus_context(bus), *fresh = runtime->prepared[index];
     if (running && port_adopt(running->port, fresh->port)) {
         for (size_t i = 0; i < BUSES_MAX; i++)
             if (runtime->running[i] == running)
@@ -164,9 +164,9 @@ void runtime_pump(struct runtime *runtime)
     for (;;) {
         struct bus *bus = gateway_next_bus(runtime->gateway);
         struct master *master = bus ? NULL : gateway_next_master(runtime->gateway);
-        struct master_owner *owner = master ? master_owner(master) : NULL;
+        struct master_context *owner = master ? master_context(master) : NULL;
         if (bus)
-            bus_port_serve(bus_owner(bus));
+            bus_port_serve(bus_context(bus));
         else if (!master)
             return;
         else if (owner->answered)

@@ -7,8 +7,8 @@
 #include "src/io/port.h"
 
 /* What a master's `owner` points to. */
-struct master_owner {
-    void (*answered)(struct master_owner *owner); /* may be NULL */
+struct master_context {
+    void (*answered)(struct master_context *owner); /* may be NULL */
 };
 
 /* Hears of what happens on the lines while it is in the runtime's list. Either function may be

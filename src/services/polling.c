@@ -5,7 +5,7 @@
 struct polling {
     struct daemon *daemon;
     struct values *running, *prepared; /* either may be NULL */
-    struct master_owner owner;
+    struct master_context owner;
     struct timer timer;
 };
 
@@ -20,7 +20,7 @@ static void step(struct polling *polling)
     timer_set(&polling->timer, runs ? values_step(polling->running, clock_now()) : NEVER);
 }
 
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     step(CONTAINER_OF(owner, struct polling, owner));
 }

@@ -39,9 +39,10 @@ static void defaults(void **state)
     assert_int_equal(bus->wire.baud, 19200);
     assert_int_equal(bus->wire.character_bits, 11);
     assert_int_equal(bus->max_wait_us, 2 * SECONDS);
+    assert_int_equal(device->timeout_kind, TIMEOUT_LEARNT);
     assert_int_equal(device->timeout_us, 500 * MILLISECONDS);
     assert_int_equal(device->gap_us, 2006);
-    assert_int_equal(device->late_window_us, 10 * SECONDS);
+    assert_int_equal(device->late_window_us, 0);
     assert_int_equal(device->retries, 1);
     assert_int_equal(device->max_read, 125);
     assert_true(device->share_reads);
@@ -194,6 +195,29 @@ static void the_longest_wait_is_the_slowest_devices(void **state)
     assert_contains(output, "unit 1-10    -> bus a, address 1-10\n");
 }
 
+static void a_unit_may_learn_its_timeout_where_the_bus_sets_one(void **state)
+{
+    (void)state;
+    const struct settings *settings = accepted(
+        BASE "timeout = 2s\nlate_window = 10s\n[unit 1]\ntimeout = Learnt\nlate_window = auto\n"
+             "[unit 2]\ntimeout = learned\n[unit 3]\ntimeout = auto\n");
+    for (unsigned id = 1; id <= 3; id++) {
+        assert_int_equal(device_of(settings, id)->timeout_kind,
+                         id < 3 ? TIMEOUT_LEARNT : TIMEOUT_AUTO);
+        assert_int_equal(device_of(settings, id)->timeout_us, 500 * MILLISECONDS);
+    }
+    assert_int_equal(device_of(settings, 1)->late_window_us, 0);
+    assert_int_equal(device_of(settings, 4)->timeout_kind, TIMEOUT_FIXED);
+    assert_int_equal(device_of(settings, 4)->late_window_us, 10 * SECONDS);
+}
+
+static void the_longest_wait_says_how_a_learnt_timeout_counts(void **state)
+{
+    (void)state;
+    assert_contains(printed(BASE), "A learnt timeout counts as 500ms.");
+    assert_null(strstr(printed(BASE "timeout = 500ms\n"), "learnt"));
+}
+
 static void the_examples_load_without_a_warning(void **state)
 {
     (void)state;
@@ -298,6 +322,8 @@ int main(void)
         cmocka_unit_test(client_rules),
         cmocka_unit_test(paths_are_relative_to_the_file),
         cmocka_unit_test(the_longest_wait_is_the_slowest_devices),
+        cmocka_unit_test(a_unit_may_learn_its_timeout_where_the_bus_sets_one),
+        cmocka_unit_test(the_longest_wait_says_how_a_learnt_timeout_counts),
         cmocka_unit_test(the_examples_load_without_a_warning),
         cmocka_unit_test(the_packaged_default_exposes_nothing),
     };

@@ -68,8 +68,8 @@ TEST(timeout)
     add_model(1)->delay_us = 650 * MS;
     polls(A, "01 03 00 00 00 02", 100 * MS);
     wait_for(10 * SECONDS);
-    advises("1: timeout = 1000ms");
-    device_plan(1)->timeout_us = 1 * SECONDS;
+    advises("1: timeout = learnt");
+    device_plan(1)->timeout_kind = TIMEOUT_LEARNT;
     reconfigure();
     advises("");
 }
@@ -101,7 +101,7 @@ TEST(pause_after_timeout)
             receives_any(A);
         }
     }
-    advises("bus: pause_after_timeout = 340ms");
+    advises("bus: pause_after_timeout = 400ms");
 }
 
 TEST(connect_delay)
@@ -148,7 +148,7 @@ TEST(transaction_ids_work_at_once_though_one_of_them_is_still_owed)
     device_plan(1)->transaction_ids = (struct id_range){id, 1};
     reconfigure();
     reads(A, 1, 4, 1);
-    hears(mbap(sends_tcp("01 03 00 04 00 02"), "01 03 04 00 04 00 05")); /* a probe */
+    hears(mbap(sends_tcp("01 03 00 03 00 02"), "01 03 04 00 03 00 04")); /* a probe */
     hears(mbap(sends_tcp("01 03 00 04 00 01"), "01 03 02 00 04"));
     receives_registers(A, 1, 4, 1);
 }

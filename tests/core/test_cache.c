@@ -167,8 +167,8 @@ TEST(a_widening_whose_replies_are_cut_to_the_devices_limit_falls_back_too)
     reads(A, 1, 10, 2);
     sends_read(1, 10, 6);
     replies("01 03 08 00 0A 00 0B 00 0C 00 0D crc");
-    sends_read(1, 10, 1); /* a probe */
-    replies("01 03 02 00 0A crc");
+    sends_read(1, 14, 2); /* a probe */
+    replies("01 03 04 00 0E 00 0F crc");
     sends_read(1, 10, 6);
     replies("01 03 08 00 0A 00 0B 00 0C 00 0D crc");
     sends_read(1, 10, 2);

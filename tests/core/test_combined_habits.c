@@ -126,6 +126,7 @@ TEST(registers_that_hold_the_same_value_cost_one_short_pause)
 
 TEST(an_announced_reply_is_no_repeat_of_its_announcement)
 {
+    passes("01 03 00 09 00 01 crc", "01 03 02 00 08 crc"); /* Its master asks without a pause. */
     learn_that_it_answers_twice();
     reads(A, 1, 0, 2);
     sends_read(1, 0, 2);
@@ -290,10 +291,12 @@ TEST(an_odd_read_that_was_answered_only_when_widened_takes_no_device_offline)
     sends_read(1, 0, 2);
     replies("01 03 04 00 00 00 01 crc");
     receives_registers(A, 1, 1, 1);
+    struct model *device = add_model(1);
+    device->even_counts_only = device->ignores_missing = true;
     for (unsigned i = 0; i < 4; i++) {
-        wait_for(200 * MS);
+        wait_for(20 * SECONDS); /* Nobody asks for its neighbour any more, so it goes as it is. */
         reads(A, 1, 1, 1);
-        receives(A, "01 83 0B");
+        receives_any(A);
     }
     assert_int_equal(counted(FAULT_OFFLINE), 0);
 }

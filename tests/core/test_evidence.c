@@ -133,7 +133,7 @@ TEST(a_reply_that_was_overtaken_is_no_repeat)
 TEST(a_reply_that_a_uart_still_holds_is_not_overdue)
 {
     bus_plan()->wire.baud = 1200;
-    device_plan(1)->auto_timeout = true;
+    device_plan(1)->timeout_kind = TIMEOUT_AUTO;
     for (unsigned i = 0; i < 10; i++)
         passes("01 03 00 00 00 04 crc", "01 03 08 00*8 crc");
     reads(A, 1, 0, 4);
@@ -168,23 +168,6 @@ TEST(writes_that_queue_behind_trials_still_leave_them_their_pauses)
     polls(B, "01 06 00 00 00 01", 0);
     wait_for(20 * SECONDS);
     assert_true(rig.masters[A].polls_good > 100);
-}
-
-TEST(one_slow_reply_does_not_spoil_a_whole_run_of_trials)
-{
-    struct trials trials;
-    trials_reset(&trials);
-    time_us now = 0;
-    unsigned count = 0;
-    for (; !trials_suffice(&trials); count++) {
-        now = time_max(now, trials_next_at(&trials, TIMEOUT_US, NEVER, count, now));
-        trials_note_start(&trials, characters_us(8), TIMEOUT_US, now);
-        time_us response_us = count == 0 ? TIMEOUT_US - 10 * MS : RESPONSE_US;
-        now += response_us;
-        trials_note_answer(&trials, (struct pace){0}, response_us, TIMEOUT_US, now);
-        now += TIMEOUT_US;
-    }
-    assert_between(count, 4, 8);
 }
 
 TEST(a_forgotten_reply_with_an_id_that_a_neighbour_uses_reaches_no_master)

@@ -108,7 +108,7 @@ TEST(a_probe_for_one_register_has_another_length)
     sends_read(1, 5, 1);
     receives(A, "01 83 0B");
     reads(A, 1, 9, 1);
-    sends_read(1, 9, 2);
+    sends_read(1, 8, 2);
     replies("01 83 02 crc"); /* this may answer either, so it settles only the first */
     sends_read(1, 9, 1);
     replies("01 03 02 00 09 crc");
@@ -245,12 +245,12 @@ TEST(late_window_starts_afresh_while_a_device_works_through_its_backlog)
     wait_for(9 * SECONDS);
     skip_frames();
     reads(B, 1, 0, 3);
-    sends_read(1, 0, 1);
+    sends_nothing(1 * SECONDS); /* A probe of so slow a device would be too late. */
     replies("01 03 06 AA*6 crc");
     receives_nothing(B, 100 * MS);
 }
 
-TEST(a_device_that_stays_behind_costs_a_read_one_more_timeout_at_most)
+TEST(a_device_that_is_far_behind_is_sent_no_second_probe)
 {
     device_plan(1)->retries = 0;
     passes("01 03 00 20 00 01 crc", "01 03 02 00 00 crc");
@@ -261,10 +261,8 @@ TEST(a_device_that_stays_behind_costs_a_read_one_more_timeout_at_most)
     }
     skip_frames();
     reads(B, 1, 0, 7);
-    sends_read(1, 0, 1);
+    sends_read(1, 0x20, 1);
     replies("01 03 04 AA*4 crc");
-    sends_read(1, 0, 1);
-    replies("01 03 08 AA*8 crc");
     receives(B, "01 83 0B");
     sends_nothing(1 * SECONDS);
 }

@@ -170,7 +170,7 @@ TEST(a_lost_frame_is_no_refusal_of_a_read_that_was_answered_before)
 
 static struct model *use_auto(void)
 {
-    device_plan(1)->auto_timeout = true;
+    device_plan(1)->timeout_kind = TIMEOUT_AUTO;
     struct model *device = add_model(1);
     for (int i = 0; i < 10; i++)
         read_works(A, 0, 2);

@@ -72,7 +72,7 @@ static unsigned lose_and_probe(unsigned *probe)
     unsigned stale = sends_tcp("01 03 00 01 00 01");
     receives(A, "01 83 0B");
     reads(A, 1, 2, 1);
-    *probe = sends_tcp("01 03 00 02 00 02");
+    *probe = sends_tcp("01 03 00 01 00 02");
     wait_for(150 * MS);
     return stale;
 }
@@ -234,7 +234,7 @@ TEST(over_udp_a_lost_read_is_repeated_and_a_doubled_reply_dropped)
     receives_now(A, "01 03 02 00 01");
 
     reads(A, 1, 2, 1);
-    replies(mbap(sends_tcp("01 03 00 02 00 02"), "01 03 04 00 02 00 03"));
+    replies(mbap(sends_tcp("01 03 00 01 00 02"), "01 03 04 00 01 00 02"));
     unsigned id = sends_tcp("01 03 00 02 00 01");
     replies(mbap(retry, "01 03 02 00 01"));
     replies(mbap(id, "01 03 02 00 02"));

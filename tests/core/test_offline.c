@@ -155,11 +155,16 @@ TEST(when_one_device_returns_the_others_are_tested_at_once)
     add_model(3);
     hears("02 83 04 crc");
     reads(A, 3, 0, 1);
+    wait_for(50 * MS);
+    assert_int_equal(counted(FAULT_ONLINE), 2);
+    receives_any(A); /* This may fail: the device owes replies, and has shown no rhythm yet. */
+    reads(A, 3, 0, 1);
     receives_registers(A, 3, 0, 1);
 }
 
 TEST(a_retry_wakes_a_sleeper)
 {
+    device_plan(2)->late_window_us = 0; /* This is the default. */
     add_model(2)->sleeps_after_us = 5 * SECONDS;
     for (unsigned i = 0; i < 10; i++) {
         reads(A, 2, i, 1);

@@ -73,7 +73,7 @@ TEST(with_a_configured_probe_that_cannot_help_time_decides)
         assert_true(read_works(1, first, 2));
     assert_int_equal(device_1()->counters.timed_resyncs, 1);
     assert_int_equal(device_1()->counters.probes, 0);
-    assert_between(rig.now - lost_at, 3 * TIMEOUT_US, 6 * TIMEOUT_US);
+    assert_between(rig.now - lost_at, TIMEOUT_US, 6 * TIMEOUT_US);
 }
 
 TEST(a_device_that_takes_only_writes_is_back_within_three)

@@ -65,7 +65,7 @@ TEST(a_place_that_is_never_filled_expires_unsent_and_shows_no_values)
     struct pdu draft;
     pdu_make_write_register(&draft, 7, 0);
     struct master *master = master_of(A);
-    master_take_place(master, (struct submission){1, 0, &draft, rig.now}, 1, false, rig.now);
+    master_take_write_slot(master, (struct submission){1, 0, &draft, rig.now}, 1, false, rig.now);
     wait_for(1 * SECONDS);
     asks(B, "01 06 00 07 00 01");
     sends_nothing(999 * MS);

@@ -112,10 +112,10 @@ TEST(a_place_that_only_claims_to_be_a_stop_is_refused)
     own();
     shows_life(A);
     struct pdu run = hex_pdu("06 02 AA 00 17");
-    struct request *place =
-        master_take_place(master_of(C), (struct submission){1, 0, &run, rig.now}, 1, true, rig.now);
-    assert_true(place_has_turn(place));
-    place_fill(place, &run, rig.now);
+    struct request *place = master_take_write_slot(
+        master_of(C), (struct submission){1, 0, &run, rig.now}, 1, true, rig.now);
+    assert_true(write_slot_has_turn(place));
+    write_slot_fill(place, &run, rig.now);
     receives_now(C, REFUSED);
 }
 

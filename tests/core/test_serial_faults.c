@@ -201,7 +201,8 @@ TEST(frames_for_others_are_dropped_while_the_timer_runs_on)
     replies("01 04 02 00 01 crc");
     replies("02 83 02 crc");
     assert_time(receives(A, "01 83 0B"), due_at);
-    reported(FAULT_FOREIGN, "second master");
+    reported(FAULT_WRONG_SHAPE, "another shape");
+    reported(FAULT_FOREIGN, "device 2 answered");
 }
 
 TEST(a_second_masters_reply_is_not_taken_for_ours)

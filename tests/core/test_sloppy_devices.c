@@ -103,7 +103,7 @@ TEST(an_acknowledge_that_nothing_follows_holds_reads_for_three_timeouts)
     time_us heard_at = rig.now;
     add_model(1);
     reads(B, 1, 7, 1);
-    assert_time(sends_read(1, 7, 2), heard_at + 3 * TIMEOUT_US);
+    assert_time(sends_read(1, 6, 2), heard_at + 3 * TIMEOUT_US);
     receives_registers(B, 1, 7, 1);
 }
 

@@ -249,7 +249,8 @@ static void hear_frame(struct script *script)
 
 static void start(struct script *script)
 {
-    unsigned kind = script_byte(script) % COUNT_OF(kinds);
+    uint8_t choice = script_byte(script);
+    unsigned kind = choice % COUNT_OF(kinds);
     uint8_t options = script_byte(script);
     heard.length = 0;
     run = (struct run){.framing = kinds[kind].framing, .now = START_US, .heard_at = LONG_AGO};
@@ -258,6 +259,11 @@ static void start(struct script *script)
     run.site.device.share_reads = options & 2;
     run.site.device.retries = options >> 2 & 3;
     run.site.device.resync = (options >> 4) % 3;
+    run.site.device.timeout_kind = choice / COUNT_OF(kinds) % (TIMEOUT_LEARNT + 1);
+    if (run.site.device.timeout_kind == TIMEOUT_LEARNT) {
+        run.site.device.timeout_us = TIMEOUT_LEAST_US;
+        run.site.device.late_window_us = 0;
+    }
     run.gateway = site_start(&run.site);
     run.gateway->observer.trace = note_frame;
     for (size_t i = 0; i < COUNT_OF(run.masters); i++) {

@@ -32,12 +32,10 @@ unsigned coverage_print(const struct coverage *coverage)
         printf("%11" PRIu64 " %s\n", coverage->events[i], names[i]);
         missing += coverage->events[i] == 0;
     }
-    printf("%11" PRIu64 " sound line: expired in a learnt pause\n", coverage->learnt_pauses);
-    printf("%11" PRIu64 " sound line: trials broken off by ignored requests\n",
-           coverage->broken_trials);
     static const char *const limits[] = {
         [LIMIT_GOOD_CRC] = "noise with a good CRC",
         [LIMIT_FIRST_REPEAT] = "a device's first repeat",
+        [LIMIT_OUTLASTED_SILENCE] = "a reply that was later than a silence",
         [LIMIT_TIME_ERRED] = "a wrong decision by time",
     };
     for (size_t i = 0; i < LIMIT_KINDS; i++)

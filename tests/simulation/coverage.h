@@ -39,7 +39,7 @@
     X(WAITED_AS_CONFIGURED, "sound line: failed by resync = wait")  \
     X(AWAITED_TEST, "sound line: failed while offline")             \
     X(NO_TIME, "sound line: no time to resync")                     \
-    X(SERVED_AS_TRIAL, "sound line: writes spent on trials")        \
+    X(SERVED_AS_TRIAL, "sound line: spent on trials or silence")    \
     X(AWAITED_ANNOUNCED, "sound line: an announced reply was owed") \
     X(REFUSAL_IN_DOUBT, "sound line: 0x0B for a refused write")     \
     X(MET_WITH_SILENCE, "frames met with silence by habit")         \
@@ -99,14 +99,13 @@ enum event {
 enum limit {
     LIMIT_GOOD_CRC,
     LIMIT_FIRST_REPEAT,
+    LIMIT_OUTLASTED_SILENCE,
     LIMIT_TIME_ERRED,
     LIMIT_KINDS
 };
 
 struct coverage {
     uint64_t events[EVENT_KINDS];
-    uint64_t learnt_pauses; /* requests on a sound line that expired during a needless one */
-    uint64_t broken_trials; /* reads on a sound line that failed as ignored requests came between */
     uint64_t limits[LIMIT_KINDS];
 };
 

@@ -100,6 +100,7 @@ static int run(const struct options *options)
     struct coverage coverage = {0};
     uint64_t seed = options->seed, failures = 0;
     do {
+        uint64_t errors = coverage.limits[LIMIT_TIME_ERRED];
         bool passed = run_seed(seed, &coverage, false);
         if (!passed && !options->keep_going) {
             replay(seed, false);
@@ -110,6 +111,8 @@ static int run(const struct options *options)
             printf("seed %" PRIu64 " FAILED: %s\n", seed, world.failure);
             failures++;
         }
+        if (coverage.limits[LIMIT_TIME_ERRED] > errors)
+            printf("in seed %" PRIu64 ", time erred\n", seed);
         if (seed % SEEDS_PER_REPORT == 0)
             printf("up to seed %" PRIu64 ": %" PRIu64 " transactions\n", seed,
                    transactions_in(&coverage));

@@ -41,7 +41,7 @@ static void on_fault(void *context, const struct fault *fault)
 static void on_trace(void *context, const struct trace *trace)
 {
     if (trace->pdu && trace->kind >= TRACE_REPLY)
-        check_heard(context, trace->bus->owner, trace->bytes, trace->length);
+        check_heard(context, trace->bus->context, trace->bytes, trace->length);
 }
 
 /* The installation is freed as soon as the core allows, so a sanitizer sees any later use. */
@@ -77,9 +77,9 @@ static void drive_named(struct world *world)
         struct master *master = gateway_next_master(world->gateway);
         struct bus *bus = master ? NULL : gateway_next_bus(world->gateway);
         if (master)
-            client_step(world, master->owner);
+            client_step(world, master->context);
         else if (bus)
-            port_step(world, bus->owner);
+            port_step(world, bus->context);
         else
             break;
     }

@@ -10,6 +10,7 @@ from peers import data_pdu, listener, section
 h = bytes.fromhex
 
 ROUNDS_MAX = 30
+SHORT_TIMEOUT = {"timeout": "500ms"}
 WRITE_MANY = h("10 0010 0002 04 0001 0002")
 READS = [(1, read_pdu(5), data_pdu(1005)), (1, read_pdu(6), data_pdu(1006))]
 NEIGHBOUR_READ = (2, read_pdu(5), data_pdu(2005))
@@ -23,13 +24,13 @@ class Site:
     Each step of a round is a unit, a request, and the device's reply or None.
     """
 
-    def __init__(self, start, line, directory, protocol):
+    def __init__(self, start, line, directory, protocol, **keys):
         self.line = line
         self.start = start
         self.control = directory / "control"
         port = {"device": line.path} if protocol == "rtu" else {"connect": line.endpoint}
         self.config = section("gateway", control=self.control) + listener()
-        self.config += section("bus line", **port, protocol=protocol, units="1-9")
+        self.config += section("bus line", **port, protocol=protocol, units="1-9", **keys)
         self.gateway = start(self.config)
         self.master = self.gateway.master()
 
@@ -61,12 +62,12 @@ class Site:
 
 @pytest.fixture
 def site(sim, start, tmp_path):
-    def build(protocol, *faults):
+    def build(protocol, *faults, **keys):
         line = sim.line(protocol=protocol, **({"delivery": "whole"} if protocol == "rtu" else {}))
         line.device("1-2")
         for fault in faults:
             sim.command("fault", *fault.split())
-        return Site(start, line, tmp_path, protocol)
+        return Site(start, line, tmp_path, protocol, **keys)
 
     return build
 
@@ -77,11 +78,12 @@ class Case:
     fault: str
     steps: list = field(default_factory=lambda: READS)
     protocol: str = "rtu"
+    keys: dict = field(default_factory=dict)
 
 
 CASES = [
-    Case("timeout", "bus:1 late delay=650ms mode=ignore"),
-    Case("timeout", "bus:1 late delay=650ms", protocol="tcp"),
+    Case("timeout", "bus:1 late delay=650ms mode=ignore", keys=SHORT_TIMEOUT),
+    Case("timeout", "bus:1 late delay=650ms", protocol="tcp", keys=SHORT_TIMEOUT),
     Case("gap", "bus:1 needs-gap delay=150ms", [NEIGHBOUR_READ, READS[0]]),
     Case("gap", "bus:1 needs-gap delay=70ms", [NEIGHBOUR_READ, WRITE, READS[0]]),
     Case("pause_after_timeout", "bus:1 deaf-after-timeout delay=650ms", ABSENT_AND_WRITE),
@@ -123,10 +125,24 @@ def follow_advice(site, steps):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.key}: {case.fault}")
 def test_pasted_advice_mends_the_fault(site, case):
-    faulty = site(case.protocol, *case.fault.split(","))
+    faulty = site(case.protocol, *case.fault.split(","), **case.keys)
     assert follow_advice(faulty, case.steps) == {case.key}
     faulty.restart()
     assert faulty.run(case.steps) or faulty.run(case.steps)  # a busy machine can spoil one
+
+
+@pytest.mark.parametrize("protocol, mode", [("rtu", "ignore"), ("rtu", "queue"), ("tcp", "queue")])
+def test_a_slow_device_works_by_default_and_draws_none(site, protocol, mode):
+    slow = site(protocol, f"bus:1 late delay=650ms mode={mode}")
+    for _ in range(3):
+        assert slow.run(READS + [NEIGHBOUR_READ, WRITE])
+    assert slow.advice() == []
+
+
+def test_a_device_too_slow_for_a_learnt_timeout_is_advised_a_number(site):
+    slow = site("tcp", "bus:1 late delay=3s")
+    assert follow_advice(slow, READS[:1]) == {"timeout"}
+    assert 3000 < status_of(slow.control)["devices"][0]["timeout_ms"] <= 6000
 
 
 def test_low_transaction_ids(site):

@@ -174,6 +174,13 @@ def test_tokens(sim, start, browser):
     assert browser.driver.execute_script("return sessionStorage.length") == 0
 
 
+def test_a_unit_shows_its_timeout_and_its_rest(sim, start, browser):
+    plant = Plant(sim, start, timeout="learnt", extra=f"[unit {WECC300}]\ninterval = 20ms\n")
+    browser.open(plant.port, TOKEN)
+    visit(browser, WECC300)
+    browser.find("#times", "ms (learnt from its replies). Rest: 20 ms (its configured interval).")
+
+
 def test_advice_is_shown_as_lines_to_paste(sim, start, browser):
     plant = Plant(sim, start, timeout="200ms")
     plant.bus.fault(PLAIN, "wrong-address", address=90)

@@ -96,7 +96,14 @@ def test_its_output_is_a_configuration_that_works(bus, tmp_path, start):
 def test_a_slow_device_keeps_its_own_address(bus, slow):
     bus.device(slow, delay="300ms")
     result = mbgate("scan", "--device", bus.path, *SETTING, "--slaves", "1-8")
-    assert f"units = {slow}\n" in result.stdout and f"[unit {slow}]\ntimeout" in result.stdout
+    assert f"units = {slow}\n" in result.stdout and "timeout" not in result.stdout
+
+
+def test_only_a_device_too_slow_for_a_learnt_timeout_gets_its_own(bus, start):
+    bus.device(1, delay="2800ms")
+    result = mbgate("scan", "--device", bus.path, *SETTING, "--slaves", "1", "--timeout", "4s")
+    assert "[unit 1]\ntimeout = 4" in result.stdout
+    assert start(result.stdout.replace(":502", ":0")).master().read(7) == [1007]
 
 
 @pytest.mark.parametrize(

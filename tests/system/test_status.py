@@ -55,6 +55,43 @@ def test_buses_devices_and_masters(sim, start, control):
     assert re.search(re.escape(address) + r" +plant +[\d.]+/s +\d+% +4 ", text)
 
 
+def test_each_device_shows_its_timeout_and_its_rest_with_their_reasons(sim, start, control):
+    line = fast_line(sim)
+    line.fault(1, "late", delay="650ms")
+    units = "[unit 2]\ntimeout = 2s\ninterval = 50ms\n[unit 3]\n"
+    master = start(bare(control) + bus_section(line, timeout="learnt") + units).master()
+    for unit in (1, 2):
+        assert master.read(0, unit=unit) == [1000 * unit]
+
+    fields = "timeout_ms", "timeout_reason", "rest_ms", "rest_reason"
+    devices = status_of(control)["devices"]
+    slow, configured, unasked = ([device[field] for field in fields] for device in devices)
+    assert slow[0] == pytest.approx(1.5 * devices[0]["response_ms"]["max"], abs=1)
+    assert slow[1:] == ["measured", 1000, "rhythm"]
+    assert configured == [2000, "configured", 50, "interval"]
+    assert unasked == [500, "unmeasured", 0, None]
+
+    text = mbgate("status", "--control", control).stdout
+    assert re.search(r"bus:1 +\d+ ms \(learnt from its replies\) +1000 ms \(its masters' ", text)
+    assert re.search(r"bus:2 +2000 ms \(as configured\) +50 ms \(its configured interval\)", text)
+    assert re.search(r"bus:3 +500 ms \(until a reply is measured\) +-\n", text)
+
+
+@pytest.mark.parametrize("fault, reason", [("duplicate", "repeats"), ("needs-gap", "deafness")])
+def test_a_rest_that_was_learnt_names_its_cause(sim, start, control, fault, reason):
+    line = fast_line(sim)
+    line.fault(1, fault, delay="40ms")
+    master = start(bare(control) + bus_section(line, timeout="learnt")).master()
+
+    def rests():
+        for unit in (1, 2, 1):
+            master.ask(read_pdu(0), unit)
+        device = status_of(control)["devices"][0]
+        return device["rest_reason"] == reason and device["rest_ms"] >= 25
+
+    wait_for(rests, reason)
+
+
 def test_the_busy_master_has_the_larger_share(sim, start, control):
     gateway = start(bare(control) + bus_section(sim.line(baud=115200, format="8N1").device(1)))
     busy, _ = gateway.master(), gateway.master()

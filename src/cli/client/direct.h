@@ -12,7 +12,7 @@ struct direct {
     struct settings *settings; /* until the runtime takes them over */
     struct runtime runtime;
     struct master *master; /* NULL until the runtime is open */
-    struct master_owner owner;
+    struct master_context owner;
     struct tap tap;
     const char *command;
     uint8_t unit;

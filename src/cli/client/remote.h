@@ -53,7 +53,7 @@ enum {
     "  -H, --host HOST[:PORT]  a gateway or any Modbus TCP server; default 127.0.0.1:502\n"  \
     "  -p, --port N            its port\n"                                                   \
     "  -u, --unit, --slave N   0-255; default 1\n"                                           \
-    "  --timeout TIME          for each reply; default 10s, or 500ms with --device\n"        \
+    "  --timeout TIME          for each reply; default 10s, or up to 2.7s with --device\n"   \
     "  -t, --type TYPE         uint16 (default), int16, uint32, int32, uint64, int64,\n"     \
     "                          float32, float64, bool or text\n"                             \
     "  --word-order ORDER      high-first (default) or low-first\n"                          \

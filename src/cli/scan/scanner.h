@@ -12,7 +12,7 @@ struct scanner {
     struct runtime runtime;
     struct tap tap;
     struct master *master;
-    struct master_owner owner;
+    struct master_context owner;
     unsigned blocked;          /* requests in a row that could not be sent */
     char remarks[REASON_SIZE]; /* what the driver did not take */
 

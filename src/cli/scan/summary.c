@@ -7,8 +7,6 @@
 #include <float.h>
 #include <string.h>
 
-/* A device that takes more than half of the default timeout gets one of its own. */
-#define SLOW_US (250 * MILLISECONDS)
 #define DEFAULT_MAX_AGE_US (10 * SECONDS)
 #define TIMEOUT_STEP_US (100 * MILLISECONDS)
 
@@ -127,19 +125,28 @@ static struct line_setting commonest_setting(const struct scan *scan)
     return commonest;
 }
 
+/* Returns the timeout that a device needs, or 0 if the default leaves it room. A bus that listens
+ * learns no timeout, and a late reply can pass for another there, so it gets a wider margin. */
+static time_us needed_timeout_us(const struct scan *scan, const struct finding *finding)
+{
+    time_us needed_us = scan->listens ? 2 * finding->response_us : finding->response_us * 3 / 2;
+    if (needed_us <= (scan->listens ? TIMEOUT_LEAST_US : TIMEOUT_LONGEST_US))
+        return 0;
+    return (needed_us / TIMEOUT_STEP_US + 1) * TIMEOUT_STEP_US;
+}
+
 static void print_unit(const struct scan *scan, unsigned address, struct line_setting bus)
 {
     const struct finding *finding = &scan->findings[address];
-    bool is_slow = finding->response_us > SLOW_US;
+    time_us timeout_us = needed_timeout_us(scan, finding);
     bool differs = scan->device && !line_setting_equal(finding->setting, bus);
-    if (is_slow || differs)
+    if (timeout_us > 0 || differs)
         printf("\n[unit %u]\n", address);
     if (differs) {
         printf("baud = %u\n", finding->setting.baud);
         put_key("format", finding->setting.format, stdout);
     }
-    time_us timeout_us = (2 * finding->response_us / TIMEOUT_STEP_US + 1) * TIMEOUT_STEP_US;
-    if (is_slow)
+    if (timeout_us > 0)
         printf("timeout = %s\n", phrase_duration(timeout_us).text);
 }
 

@@ -7,6 +7,8 @@
 #include <unistd.h>
 
 #define BUSY_PAUSE_US (200 * MILLISECONDS)
+/* An unknown device gets only one try, and some miss a frame that closely follows a reply. */
+#define REPLY_PAUSE_US (10 * MILLISECONDS)
 
 enum {
     BUSY_TRIES = 10
@@ -58,6 +60,8 @@ static enum verdict ask(struct visit *visit, unsigned unit, const struct pdu *re
                   : visit->status == STATUS_NO_REPLY ? ABSENT
                                                      : BROKEN;
     }
+    if (verdict == ANSWERED)
+        usleep(REPLY_PAUSE_US);
     return verdict;
 }
 

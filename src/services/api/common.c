@@ -64,7 +64,8 @@ const struct point *point_of_request(struct http_request *request, struct unit *
     return point;
 }
 
-struct master *api_open_master(struct api *api, const struct peer *peer, struct master_owner *owner)
+struct master *api_open_master(struct api *api, const struct peer *peer,
+                               struct master_context *owner)
 {
     struct listener_config listener = {.name = "http", .bus = NONE, .default_unit = NONE};
     memset(listener.units.bits, 0xFF, sizeof listener.units.bits);

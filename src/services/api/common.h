@@ -36,7 +36,7 @@ bool table_from_name(const char *name, enum table *table);
 
 /* A master on the listener "http", so that the access rules apply. NULL if memory ran out. */
 struct master *api_open_master(struct api *api, const struct peer *peer,
-                               struct master_owner *owner);
+                               struct master_context *owner);
 
 void api_answer_failure(struct http_request *request, const struct failure *failure);
 

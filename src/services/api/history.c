@@ -26,7 +26,7 @@ static const struct sample *sample_of_request(struct http_request *request)
     if (!point)
         return NULL;
     struct pdu read;
-    struct master_owner owner = {NULL};
+    struct master_context owner = {NULL};
     struct master *master = api_open_master(request->daemon->api, &request->peer, &owner);
     if (!master) {
         http_answer_error(request, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory");

@@ -15,7 +15,7 @@ enum {
 };
 
 struct poller {
-    struct master_owner owner;
+    struct master_context owner;
     struct api *api;
     struct peer peer;
     int bus;
@@ -73,7 +73,7 @@ static void step(struct read *read)
     read_free(read);
 }
 
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     struct poller *poller = CONTAINER_OF(owner, struct poller, owner);
     LIST_EACH (at, &poller->reads)

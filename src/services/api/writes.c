@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 struct write {
-    struct master_owner owner;
+    struct master_context owner;
     struct api *api;
     struct link in_api;
     struct http_request *http; /* NULL once the server has dropped it */
@@ -40,7 +40,7 @@ static void conclude(struct write *write)
     free(write);
 }
 
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     struct write *write = CONTAINER_OF(owner, struct write, owner);
     if (point_write_step(&write->progress, write->api->daemon->runtime.points, clock_now()))

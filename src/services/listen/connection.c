@@ -200,7 +200,7 @@ static void on_timer(struct timer *timer)
 /* An RTU master may have given up and sent its next request, and would take this answer for that
  * one's; so read first. If no answer is left, serve() has sent it already, and another read in this
  * turn would favour this master. */
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     struct connection *connection = CONTAINER_OF(owner, struct connection, owner);
     if (master_answer(session_master(connection->session)))

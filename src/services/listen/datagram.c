@@ -35,7 +35,7 @@ struct waiting {
 };
 
 struct sender {
-    struct master_owner owner;
+    struct master_context owner;
     struct datagram *datagram;
     struct link in_listener;
     struct envelope envelope;
@@ -91,7 +91,7 @@ static void send_answers(struct sender *sender)
     }
 }
 
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     struct sender *sender = CONTAINER_OF(owner, struct sender, owner);
     send_answers(sender);

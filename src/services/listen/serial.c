@@ -13,7 +13,7 @@ enum {
 
 struct serial_master {
     struct listener listener;
-    struct master_owner owner;
+    struct master_context owner;
     struct port *port;
     struct timer timer;
     struct session *session; /* or NULL */
@@ -81,7 +81,7 @@ static void serve(void *context)
     }
 }
 
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     serve(CONTAINER_OF(owner, struct serial_master, owner));
 }

@@ -19,7 +19,7 @@ struct stream {
 };
 
 struct connection {
-    struct master_owner owner;
+    struct master_context owner;
     struct stream *stream;
     struct roster *roster;
     struct link in_roster;

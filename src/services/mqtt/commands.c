@@ -15,7 +15,7 @@ enum {
 };
 
 struct write {
-    struct master_owner owner;
+    struct master_context owner;
     struct mqtt *mqtt;
     struct link in_mqtt;
     bool is_command;
@@ -74,7 +74,7 @@ static void conclude(struct write *write)
     free(write);
 }
 
-static void on_answered(struct master_owner *owner)
+static void on_answered(struct master_context *owner)
 {
     struct write *write = CONTAINER_OF(owner, struct write, owner);
     if (point_write_step(&write->progress, write->mqtt->daemon->runtime.points, clock_now()))

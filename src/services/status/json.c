@@ -171,11 +171,17 @@ static json_t *device_json(const struct snapshot *snapshot, size_t row)
     static const char *const states[] = {
         [DEVICE_UNKNOWN] = "unknown", [DEVICE_ONLINE] = "online", [DEVICE_OFFLINE] = "offline",
         [DEVICE_UNREACHABLE] = "unreachable", [DEVICE_BROADCAST] = "broadcast"};
+    static const char *const timeout_reasons[] = {
+        [TIMEOUT_CONFIGURED] = "configured", [TIMEOUT_UNMEASURED] = "unmeasured",
+        [TIMEOUT_MEASURED] = "measured"};
+    static const char *const rest_reasons[] = {
+        [REST_NONE] = NULL, [REST_INTERVAL] = "interval", [REST_DEAFNESS] = "deafness",
+        [REST_REPEATS] = "repeats", [REST_RHYTHM] = "rhythm"};
     const struct device_figures *device = &snapshot->devices[row];
     json_t *times = times_json(&device->stats.response_times);
     if (json_is_object(times))
         json_object_set_new(times, "recent", json_real(in_ms(device->stats.typical_us)));
-    return json_pack("{ss si so ss? ss sb ss? so sI sI so so sI so so so}",
+    return json_pack("{ss si so ss? ss sb ss? so sI sI so sf ss sf ss? so sI so so so}",
         "bus", device->bus->name,
         "address", device->address,
         "units", units_json(&device->units),
@@ -187,6 +193,10 @@ static json_t *device_json(const struct snapshot *snapshot, size_t row)
         "failed_requests", (json_int_t)device->stats.record.failed,
         "failed_in_a_row", (json_int_t)device->stats.record.failed_in_a_row,
         "response_ms", times,
+        "timeout_ms", in_ms(device->stats.timeout_us),
+        "timeout_reason", timeout_reasons[device->stats.timeout_reason],
+        "rest_ms", in_ms(device->stats.rest_us),
+        "rest_reason", rest_reasons[device->stats.rest_reason],
         "control", control_json(&device->control),
         "skipped_writes", (json_int_t)device->stats.skipped_writes,
         "most_written", most_written_json(device),

@@ -113,19 +113,27 @@ static void check_bus(struct search *search, struct bus_figures *bus)
 
 /* Devices. */
 
-static const char *cause_in_words(enum fault_kind cause)
+/* A number in place of a learnt timeout would mend nothing, unless the advice gives one. */
+static const char *cause_in_words(const struct device_figures *device)
 {
-    switch (cause) {
+    bool is_learnt = device->stats.timeout_reason != TIMEOUT_CONFIGURED;
+    switch (device->stats.record.cause) {
     case FAULT_TIMEOUT:
-        return "no reply came; check the wiring, the timeout, and that it has those addresses";
+        return is_learnt ? "no reply came; check the wiring, and that it has those addresses"
+                         : "no reply came; check the wiring, the timeout, and that it has those "
+                           "addresses";
     case FAULT_DAMAGED:
     case FAULT_ALWAYS_DAMAGED:
         return "its replies are damaged; check that no two devices share the address, then format "
                "and termination";
     case FAULT_LATE_REPLY:
-        return "its replies come too late; raise timeout";
+        return is_learnt ? "its replies come too late; if this lasts, see the advice"
+                         : "its replies come too late; raise timeout";
     case FAULT_DOUBT:
-        return "its replies cannot be told from late ones; raise timeout";
+        return is_learnt
+                   ? "it left a request unanswered, and its next replies could not be told from a "
+                     "late one; check the wiring, and that it has those addresses"
+                   : "its replies cannot be told from late ones; check the wiring and the timeout";
     case FAULT_FAR_SILENCE:
         return "the gateway in front of it cannot reach it";
     case FAULT_BUSY:
@@ -144,13 +152,13 @@ static void report_offline(struct search *search, const struct device_figures *d
     if (device->bus->listens)
         add(search, ERROR, "offline", "is no longer heard; either it or its master has stopped");
     else if (record->cause == FAULT_FAR_SILENCE)
-        add(search, ERROR, "offline", "is offline: %s", cause_in_words(record->cause));
+        add(search, ERROR, "offline", "is offline: %s", cause_in_words(device));
     else if (device->stats.counters.replies > 0)
         add(search, ERROR, "offline",
             "is offline; it has answered before, so check its power and the cable");
     else if (record->heard_at != LONG_AGO && !is_silent)
         add(search, ERROR, "failing", "replies, but no reply could be used: %s",
-            cause_in_words(record->cause));
+            cause_in_words(device));
     else
         add(search, ERROR, "offline",
             "has never answered; check its address, the wiring, baud and format");
@@ -172,7 +180,7 @@ static void check_answers(struct search *search, const struct device_figures *de
         report_offline(search, device);
     else if (record->failed_in_a_row >= FAILURES_MIN && !port_failed)
         add(search, ERROR, "failing", "has failed its last %" PRIu64 " requests: %s",
-            record->failed_in_a_row, cause_in_words(record->cause));
+            record->failed_in_a_row, cause_in_words(device));
     else if (record->refused_in_a_row >= REFUSALS_MIN && is_recent(search, record->refused_at))
         add(search, ERROR, "refusing",
             "has refused its last %" PRIu64 " requests, the latest with exception 0x%02X; check "
@@ -182,7 +190,7 @@ static void check_answers(struct search *search, const struct device_figures *de
              is_recent(search, record->failed_at))
         add(search, WARNING, "unreliable",
             "has failed %" PRIu64 " of its last %" PRIu64 " requests: %s", record->spell_failed,
-            record->spell_requests, cause_in_words(record->cause));
+            record->spell_requests, cause_in_words(device));
 }
 
 static void append_alarm(char *text, const struct alarm *alarm)
@@ -309,7 +317,7 @@ static void check_values(struct search *search, const struct value_figures *valu
             mqtt->reason[0] ? mqtt->reason : "no answer yet");
 }
 
-/* Advice that needs consent only offers a gain. */
+/* Advice that needs consent is a guess, or only offers a gain. */
 static void check_advice(struct search *search)
 {
     size_t count = 0;

@@ -86,7 +86,7 @@ void assert_bytes(struct bytes got, const char *expected)
 
 static char *next_buffer(void)
 {
-    static char buffers[8][TEXT_SIZE];
+    static char buffers[256][TEXT_SIZE];
     static unsigned next;
     char *buffer = buffers[next++ % COUNT_OF(buffers)];
     buffer[0] = '\0';

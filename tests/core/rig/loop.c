@@ -57,9 +57,9 @@ static void open_new_ports(time_us at)
 {
     for (size_t i = 0; i < rig.gateway->bus_count; i++) {
         struct bus *bus = rig.gateway->buses[i];
-        if (!bus->owner && !rig.port_absent)
+        if (!bus->context && !rig.port_absent)
             bus_set_port(bus, PORT_UP, at);
-        bus->owner = &rig;
+        bus->context = &rig;
         rig_step_bus(i);
     }
     rig_settle();
@@ -165,7 +165,7 @@ static bool step_one(void)
         if (rig.masters[who].deadline <= rig.now)
             master = rig.masters[who].master;
     if (master) {
-        rig_step_master(master->owner);
+        rig_step_master(master->context);
         return true;
     }
     struct bus *bus = gateway_next_bus(rig.gateway);

@@ -38,7 +38,6 @@ static void check_write(struct world *world, const struct question *write,
 static void check_failure(struct world *world, struct question *question, uint8_t code)
 {
     const struct port *port = question->slave->port;
-    liveness_note(question);
     check_liveness(world, question);
     if (code == 0x0B) {
         if (question->parts_run > 0)

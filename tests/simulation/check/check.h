@@ -29,10 +29,8 @@ bool require_in_turn(struct world *world, bool holds, const struct port *port,
 /* True if the question has to be answered by its device, unless others keep the line busy. */
 bool liveness_applies(const struct world *world, const struct question *question);
 
-/* Notes what the gateway thinks of the question's device, as it arrives and as it fails; for a
- * write, also as it is sent. */
-void liveness_note(struct question *question);
-void liveness_note_sent(struct question *write);
+/* True if the device may have left a frame unanswered since it was last left alone for long. */
+bool liveness_may_owe(const struct world *world, const struct slave *slave);
 
 /* The gateway has failed the question. */
 void check_liveness(struct world *world, const struct question *question);
@@ -71,6 +69,9 @@ unsigned rules_read_limit(const struct plan *plan, const struct slave *slave, en
 /* Whether a write goes out by another function than it came, and what goes out. */
 bool rules_converts(const struct question *write);
 void rules_as_sent(const struct question *write, struct message *frame);
+
+/* The longest that one frame may be waited for. */
+time_us rules_longest_timeout_us(const struct device_config *config);
 
 bool rules_chain_broke(const struct question *question);
 

@@ -10,6 +10,15 @@ static bool is_read_frame(const struct message *frame)
     return (frame->pdu[0] <= 4 && frame->length == 5) || frame->pdu[0] == 8 || frame->pdu[0] == 17;
 }
 
+/* A device that may be offline is given half a second at most. */
+static time_us least_timeout_us(const struct plan *plan, const struct slave *slave)
+{
+    time_us timeout_us = slave_config(plan, slave)->timeout_us;
+    return slave->unheard_frames > 3 || slave->heard_at == LONG_AGO
+               ? time_min(timeout_us, 500 * MILLISECONDS)
+               : timeout_us;
+}
+
 /* A pause that began before a reload may keep its old length. */
 static const char *broken_pause(const struct world *world, const struct slave *slave, bool is_write)
 {
@@ -45,7 +54,7 @@ static const char *broken_pause(const struct world *world, const struct slave *s
         return world->now < port->sent_until + bus->broadcast_pause_us
                    ? "a frame was sent within the pause after a broadcast"
                    : NULL;
-    time_us timeout_at = port->sent_until + slave_config(plan, port->asked)->timeout_us;
+    time_us timeout_at = port->sent_until + least_timeout_us(plan, port->asked);
     /* A read may be tried again early, and other reads may go between; a write waits for it all. */
     if (port->may_hurry)
         timeout_at = port->sent_until + OVERDUE_MIN_US;
@@ -267,6 +276,16 @@ static size_t longest_reply(const struct message *frame)
                                                                                          : 16;
 }
 
+/* A device that has been left alone for twice its late_window owes nothing any more. */
+static void note_asking(struct world *world, struct slave *slave)
+{
+    time_us active_at = time_max(slave->asked_at, slave->heard_at);
+    if (world->now > active_at + 2 * time_max(slave->late_window_us, 10 * SECONDS))
+        slave->rested_at = world->now;
+    slave->unheard_frames++;
+    slave->asked_at = slave->port->sent_at = world->now;
+}
+
 struct slave *check_frame(struct world *world, struct port *port, const struct message *frame,
                           size_t length)
 {
@@ -296,27 +315,29 @@ struct slave *check_frame(struct world *world, struct port *port, const struct m
     if (record.write) {
         record.write->parts_sent++;
         record.write->sent_at = world->now;
-        liveness_note_sent(record.write);
     }
     if (slave->is_broadcast)
         count(world, EVENT_BROADCAST);
 
-    slave->asked_at = port->sent_at = world->now;
+    note_asking(world, slave);
     if (slave_wire(slave).baud != port->tuned.baud)
         count(world, EVENT_RATE_CHANGE);
     port->tuned = slave_wire(slave);
     port->sent_until = world->now + port->lateness_us + port->wire.turnaround_us +
                        characters_us(&port->tuned, length);
-    port->taken_until = port->sent_until + slave_config(world->plan, slave)->timeout_us +
+    port->taken_until = port->sent_until +
+                        rules_longest_timeout_us(slave_config(world->plan, slave)) +
                         characters_us(&port->wire, longest_reply(frame));
     if (codec_surplus(frame->pdu, frame->length) != 0) /* for the device to drop what is left */
         port->taken_until += 600 * MILLISECONDS;
     const struct device_config *config = slave_config(world->plan, slave);
-    port->may_hurry = config->auto_timeout && config->retries > 0 && is_read_frame(frame);
+    port->may_hurry =
+        config->timeout_kind == TIMEOUT_AUTO && config->retries > 0 && is_read_frame(frame);
     if (port->heard_at >= port->unheard_since || world->now >= port->unheard_until) {
         port->unheard_since = world->now;
-        port->unheard_until =
-            slave->is_broadcast ? LONG_AGO : port->sent_until + config->timeout_us;
+        port->unheard_until = slave->is_broadcast
+                                  ? LONG_AGO
+                                  : port->sent_until + least_timeout_us(world->plan, slave);
     }
     port->asked = slave;
     return world->over ? NULL : slave;

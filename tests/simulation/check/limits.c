@@ -45,32 +45,41 @@ void check_repeat(struct world *world, const struct burst *repeat)
 {
     struct slave *slave = repeat->sender;
     struct port *port = slave->port;
-    if (slave->repeat_known)
-        return;
-    port_note_trouble(port, world->now);
-    if (ledger_awaits(&port->bus->ledger, slave->address))
+    bool was_known = slave->repeats_known > 0;
+    bool is_plain =
+        was_known || (slave->asked_at < slave->heard_at && !liveness_may_owe(world, slave));
+    if (!was_known)
+        port_note_trouble(port, world->now);
+    if (!is_plain) {
         slave->misled_until = world->now + slave->late_window_us + 10 * SECONDS;
-    else
-        slave->repeat_known =
-            repeat->follows_whole && !repeat->is_trouble && repeat->reply.pdu[0] != 8;
+    } else if (repeat->follows_whole && !repeat->is_trouble && repeat->reply.pdu[0] != 8) {
+        slave->repeats_heard = was_known ? slave->repeats_heard + 1 : 1;
+        slave->repeats_known = 3U << 2 * (count_min(slave->repeats_heard, 3) - 1);
+    }
 }
 
-/* True if a reply has yet to come to a frame older than all that the gateway still reckons with. */
-static bool owes_forgotten_reply(const struct slave *slave)
+/* Returns when the oldest frame was sent whose reply has yet to come, or NEVER. */
+static time_us owed_since(const struct slave *slave, time_us before)
 {
     const struct port *port = slave->port;
-    const struct ledger *ledger = &port->bus->ledger;
-    time_us oldest_at = NEVER;
-    for (size_t i = 0; i < ledger->count; i++)
-        if (ledger->entries[i].claim.address == slave->address)
-            oldest_at = time_min(oldest_at, ledger->entries[i].sent_at);
+    time_us since = NEVER;
     for (size_t i = 0; i < port->burst_count; i++) {
         const struct burst *burst = port->bursts[i];
         if (burst->sender == slave && !burst->is_foreign && !burst->is_repeat &&
-            burst->ready_at < burst->latest_at && burst->asked_at + 50 * MILLISECONDS < oldest_at)
-            return true;
+            !burst->is_announced && burst->ready_at < burst->latest_at &&
+            burst->delivered <= burst->frame_at && burst->asked_at <= before &&
+            !slave_keeps_ids(slave))
+            since = time_min(since, burst->asked_at);
     }
-    return false;
+    return since;
+}
+
+/* Without a configured late_window, a device that is silent for so long loses the defence. */
+static bool is_long_ago(const struct world *world, const struct slave *slave, time_us at)
+{
+    const struct device_config *config = slave_config(world->plan, slave);
+    time_us silence_us = time_max(3 * SECONDS, 2 * config->timeout_us);
+    return config->late_window_us == 0 && at <= world->now - silence_us + JITTER_MAX_US;
 }
 
 /* A wrong decision is counted whether or not a wrong answer would have come of it. */
@@ -78,14 +87,19 @@ void check_timed_resyncs(struct world *world, struct port *port)
 {
     for (size_t i = 0; i < port->slave_count; i++) {
         struct slave *slave = &port->slaves[i];
-        uint64_t decisions = port->bus->devices[slave->address]->counters.timed_resyncs;
+        uint64_t decisions =
+            device_stats(bus_device(port->bus, slave->address)).counters.timed_resyncs;
         if (decisions == slave->timed_resyncs)
             continue;
         slave->timed_resyncs = decisions;
         transcribe(world, "%s: address %u is taken to be in step", port->name, slave->address);
         count(world, EVENT_CORE_TIMED_RESYNC);
-        if (owes_forgotten_reply(slave))
+        /* A silence says nothing of a frame that was sent after it; its reply is judged as any. */
+        time_us asked_at = owed_since(slave, port->sent_until);
+        if (!is_long_ago(world, slave, slave->heard_at) && asked_at != NEVER)
             cut_short(world, LIMIT_TIME_ERRED);
+        else if (is_long_ago(world, slave, asked_at))
+            cut_short(world, LIMIT_OUTLASTED_SILENCE);
     }
 }
 

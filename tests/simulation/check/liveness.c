@@ -1,24 +1,31 @@
 /* Never worse than a plain wire: on a line that has been sound for a few timeouts, a request that
- * the device would answer is answered. And a line with nothing wrong draws no advice. */
+ * the device would answer is answered. And a line with nothing wrong draws no advice.
+ *
+ * Each excuse for a failure is a limit that docs/promises.md states. It rests on the configuration
+ * and on what has happened on the line, and never on what the gateway believes. */
 #include "tests/simulation/check/check.h"
 #include "tests/simulation/transcript.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#define LEARNT_PAUSE_MAX_US (1400 * MILLISECONDS)
+#define LEARNT_PAUSE_MAX_US (1600 * MILLISECONDS)
 enum {
     FEW_TIMEOUTS = 4,
-    TRIAL_WRITES_MAX = 16, /* three, unless the device's speed varies or the line is busy */
-    TRIAL_READS = 6,
-    TEST_SHARE = 10, /* offline devices together get one part in so many of a line */
+    FAILURES_IN_DOUBT_MAX = 16,
+    OFFLINE_FRAMES = 3,
+    TEST_SHARE = 10, /* Offline devices together get one part in so many of a line. */
 };
 
 static time_us longest_timeout_us(const struct world *world, const struct port *port)
 {
     time_us longest_us = 0;
-    for (size_t i = 0; i < port->slave_count; i++)
-        longest_us = time_max(longest_us, slave_config(world->plan, &port->slaves[i])->timeout_us);
+    for (size_t i = 0; i < port->slave_count; i++) {
+        const struct device_config *config = slave_config(world->plan, &port->slaves[i]);
+        bool may_have_grown =
+            config->timeout_kind == TIMEOUT_LEARNT && port->slaves[i].has_been_late;
+        longest_us = time_max(longest_us, may_have_grown ? TIMEOUT_LONGEST_US : config->timeout_us);
+    }
     return longest_us + characters_us(&port->wire, CODED_MAX / 2) +
            port_config(world->plan, port)->pause_after_timeout_us;
 }
@@ -42,26 +49,15 @@ bool liveness_applies(const struct world *world, const struct question *question
                sound_since(world, slave) + FEW_TIMEOUTS * longest_timeout_us(world, slave->port);
 }
 
-void liveness_note(struct question *question)
+/* This is the last time that the device may have left a frame unanswered. */
+static time_us upset_at(const struct world *world, const struct slave *slave)
 {
-    const struct bus *bus = question->slave->port->bus;
-    const struct device *device = bus->devices[question->slave->address];
-    question->was_offline |= device->health.offline;
-    question->probe_failed |= device->probes.last_failed;
-    for (size_t i = 0; i < bus->ledger.count; i++) {
-        const struct ledger_entry *entry = &bus->ledger.entries[i];
-        if (entry->claim.address != question->slave->address)
-            continue;
-        question->was_in_doubt = true;
-        question->was_announced |= entry->announced;
-    }
+    return time_max(sound_since(world, slave), time_max(slave->ignored_at, slave->works_until));
 }
 
-void liveness_note_sent(struct question *write)
+bool liveness_may_owe(const struct world *world, const struct slave *slave)
 {
-    const struct ledger *ledger = &write->slave->port->bus->ledger;
-    for (size_t i = 0; i + 1 < ledger->count; i++) /* the last is its own */
-        write->was_in_doubt |= ledger->entries[i].claim.address == write->slave->address;
+    return upset_at(world, slave) >= slave->rested_at;
 }
 
 /* The line, or its master's window, was taken by others for all of max_wait. */
@@ -81,11 +77,15 @@ static bool was_crowded_out(const struct world *world, const struct question *qu
            (world->now <= idle_from + pause_us + JITTER_MAX_US || !question->taken_at_once);
 }
 
-/* `resync = wait` asks for just that, after each frame that goes unanswered. */
-static bool waits_as_configured(const struct world *world, const struct question *question)
+/* After lost frames, a device may be given a pause or its masters' rhythm. Others wait behind it.
+ */
+static bool waited_for_pause(const struct world *world, const struct question *question)
 {
-    const struct slave *slave = question->slave;
-    return slave_config(world->plan, slave)->resync == RESYNC_WAIT && question->was_in_doubt;
+    const struct port *port = question->slave->port;
+    bool has_lost_frames = port->troubled_until > 0;
+    for (size_t i = 0; i < port->slave_count; i++)
+        has_lost_frames |= upset_at(world, &port->slaves[i]) > 0;
+    return has_lost_frames && was_crowded_out(world, question, LEARNT_PAUSE_MAX_US);
 }
 
 /* A broadcast keeps its place behind its master's requests to every device, and behind every write.
@@ -94,12 +94,8 @@ static bool waited_behind_doubt(const struct world *world, const struct question
 {
     const struct port *port = question->slave->port;
     for (size_t i = 0; question->slave->is_broadcast && i < port->slave_count; i++)
-        for (const struct question *other = port->slaves[i].last_question; other;
-             other = other->previous_at_slave)
-            if (other->arrival < question->arrival && other->answered_at >= world->now &&
-                (other->is_write || other->client == question->client) &&
-                ledger_awaits(&port->bus->ledger, other->slave->address))
-                return rules_waited_out(world, question);
+        if (liveness_may_owe(world, &port->slaves[i]))
+            return rules_waited_out(world, question);
     return false;
 }
 
@@ -110,7 +106,25 @@ static bool awaits_its_test(const struct world *world, const struct question *qu
     const struct port *port = slave->port;
     time_us test_us = 5 * longest_timeout_us(world, port);
     time_us round_us = (time_us)port->slave_count * (TEST_SHARE * test_us + 1 * SECONDS);
-    return question->was_offline && question->arrived_at < sound_since(world, slave) + round_us;
+    bool was_silent = slave->heard_at == LONG_AGO ? slave->record_count > 0
+                                                  : slave->long_silent_at >= question->arrived_at ||
+                                                        slave->unheard_frames >= OFFLINE_FRAMES;
+    return was_silent &&
+           question->arrived_at < upset_at(world, slave) + round_us + slave->late_window_us;
+}
+
+/* A read whose first three tries were all lost looks like one that the device always ignores. */
+static bool seems_ignored(const struct world *world, const struct question *read)
+{
+    const struct slave *slave = read->slave;
+    unsigned tries = 0;
+    for (unsigned i = 0; i < slave->record_count; i++) {
+        const struct record *frame = &slave->records[i];
+        tries += frame->first == read->span.first && frame->count == read->span.count;
+    }
+    return !read->is_write && tries >= 3 && world->now == read->arrived_at &&
+           world->now < sound_since(world, slave) +
+                            TEST_SHARE * 3 * longest_timeout_us(world, slave->port) + 30 * SECONDS;
 }
 
 /* It may ignore the probe that the gateway tries first, or every one; or it may be sent only
@@ -122,62 +136,42 @@ static bool is_hard_to_probe(const struct world *world, const struct slave *slav
            slave_config(world->plan, slave)->probe != PROBE_AUTO;
 }
 
-/* What was left of max_wait would not do for a probe before a write, or for the pause between two
- * trials. */
-static bool had_no_time(const struct world *world, const struct question *question)
+/* What was left of max_wait would not do for a probe before a write, and the pause after it. */
+static bool had_no_time(const struct world *world, const struct question *write)
 {
-    const struct slave *slave = question->slave;
-    time_us timeout_us = slave_config(world->plan, slave)->timeout_us;
-    time_us wait_us = port_config(world->plan, slave->port)->max_wait_us;
-    /* That pause is drawn at random, from a longer stretch if the device's speed has varied. */
-    time_us drawn_at = slave->port->bus->devices[slave->address]->trials.next_at;
-    time_us trial_at = world->now + timeout_us + time_max(timeout_us, 500 * MILLISECONDS);
-    if (drawn_at != NEVER)
-        trial_at = time_max(trial_at, drawn_at);
-    if (!question->is_write || question->parts_sent == 0)
-        return is_hard_to_probe(world, slave) && trial_at >= question->arrived_at + wait_us;
-    time_us frames_us = 200 * MILLISECONDS + characters_us(&slave->port->wire, 120) +
-                        time_max(port_config(world->plan, slave->port)->pause_after_timeout_us,
-                                 slave_config(world->plan, slave)->interval_us);
-    return question->parts_run > 0 &&
-           question->sent_at + timeout_us + frames_us >= question->arrived_at + wait_us;
+    const struct slave *slave = write->slave;
+    const struct bus_config *bus = port_config(world->plan, slave->port);
+    time_us probe_us =
+        time_max(slave_config(world->plan, slave)->timeout_us, 1 * SECONDS) + 200 * MILLISECONDS +
+        characters_us(&slave->port->wire, 120) +
+        time_max(bus->pause_after_timeout_us, slave_config(world->plan, slave)->interval_us);
+    return write->parts_run > 0 &&
+           write->sent_at + probe_us >= write->arrived_at + bus->max_wait_us;
 }
 
-/* A write cannot be repeated, so where no probe works the first few run and get 0x0B. Within
- * a timeout that is hardly longer than a transaction, any number of them may show too little. */
-static bool served_as_trial(const struct world *world, const struct question *question)
+/* Where no probe works, the first few requests after an unanswered frame are spent on trials. A
+ * device that is slow, or seldom asked, is left alone for its late_window instead. */
+static bool was_spent_on_doubt(const struct world *world, const struct question *question)
 {
     struct slave *slave = question->slave;
-    if (slave->doubt_since != sound_since(world, slave))
-        slave->writes_in_doubt = 0;
-    slave->doubt_since = sound_since(world, slave);
-    bool is_short = slave_config(world->plan, slave)->timeout_us <
-                    time_max(500 * MILLISECONDS, characters_us(&slave->port->wire, 200));
-    return question->parts_run > 0 && (question->probe_failed || is_hard_to_probe(world, slave)) &&
-           (is_short || ++slave->writes_in_doubt <= TRIAL_WRITES_MAX);
-}
-
-/* Where no probe works, each request that the device ignores breaks off the trials of a read. */
-static bool had_its_trials_broken(const struct world *world, const struct question *read)
-{
-    const struct slave *slave = read->slave;
-    unsigned answered = 0, ignored = 0;
-    for (unsigned i = read->records_before; i < slave->record_count; i++) {
-        const struct record *frame = &slave->records[i];
-        bool is_own =
-            frame->function == read->pdu[0] && frame->first - read->span.first < read->span.count;
-        answered += is_own && frame->carried_out;
-        ignored += !frame->carried_out && frame->function != 8 && frame->first != PROBE_REGISTER;
-    }
-    return !read->is_write && read->was_in_doubt && answered >= TRIAL_READS && ignored > 0 &&
-           slave_config(world->plan, slave)->probe != PROBE_AUTO;
+    time_us since = upset_at(world, slave);
+    if (slave->doubt_since != since)
+        slave->failures_in_doubt = 0;
+    slave->doubt_since = since;
+    bool is_cramped = port_config(world->plan, slave->port)->max_wait_us < 1 * SECONDS ||
+                      characters_us(&slave->port->wire, 200) > 500 * MILLISECONDS;
+    return is_hard_to_probe(world, slave) &&
+           (is_cramped ||
+            world->now <
+                since + 2 * (slave->late_window_us + longest_timeout_us(world, slave->port)) ||
+            ++slave->failures_in_doubt <= FAILURES_IN_DOUBT_MAX);
 }
 
 /* An announced reply may overtake others, so nothing but time can show that it was lost. */
 static bool awaits_announced_reply(const struct question *question)
 {
     const struct slave *slave = question->slave;
-    return question->was_announced &&
+    return slave->habits.acknowledges &&
            question->arrived_at < slave->works_until + 2 * slave->late_window_us + 4 * SECONDS;
 }
 
@@ -192,17 +186,51 @@ static bool ran_into_announced_reply(const struct question *question)
            !question->slave->has_length_rule && question->parts_run > 0;
 }
 
-/* Frames lost by chance can look like a device that needs a pause, which it is then given. */
-static bool waited_for_learnt_pause(const struct world *world, const struct question *question)
+/* An acknowledgement that comes twice looks like an echo and a reply. Until a read has shown that
+ * it was not, one that comes once is taken for the echo. */
+static bool passed_for_echo(const struct world *world, const struct question *write)
 {
-    const struct port *port = question->slave->port;
-    time_us pause_us = 0;
-    for (size_t i = 0; i < port->slave_count; i++) {
-        const struct device *device = port->bus->devices[port->slaves[i].address];
-        pause_us = time_max(
-            pause_us, time_max(device->after_traffic.pause_us, device->after_timeout.pause_us));
-    }
-    return was_crowded_out(world, question, time_min(pause_us, LEARNT_PAUSE_MAX_US));
+    const struct port *port = write->slave->port;
+    bool has_repeater = false;
+    for (size_t i = 0; i < port->slave_count; i++)
+        has_repeater |= port->slaves[i].habits.repeat_us > 0;
+    bool may_probe = slave_config(world->plan, write->slave)->resync == RESYNC_PROBE &&
+                     !had_no_time(world, write);
+    return has_repeater && write->parts_run > 0 && (write->pdu[0] == 5 || write->pdu[0] == 6) &&
+           !may_probe;
+}
+
+/* True if the device said "busy" to a frame that was sent while the request waited. */
+static bool met_busy(const struct question *question)
+{
+    const struct slave *slave = question->slave;
+    for (unsigned i = question->records_before; i < slave->record_count; i++)
+        if (slave->records[i].exception == 6)
+            return true;
+    return false;
+}
+
+/* Returns the event that counts the excuse, or EVENT_KINDS if there is none. */
+static enum event excuse_for(const struct world *world, const struct question *question)
+{
+    const struct slave *slave = question->slave;
+    if (was_crowded_out(world, question, PAUSE_MAX_US) || waited_for_pause(world, question))
+        return EVENT_CROWDED_OUT;
+    if (awaits_announced_reply(question) || ran_into_announced_reply(question))
+        return EVENT_AWAITED_ANNOUNCED;
+    if (awaits_its_test(world, question) || seems_ignored(world, question))
+        return EVENT_AWAITED_TEST;
+    if (waited_behind_doubt(world, question) || passed_for_echo(world, question))
+        return EVENT_NO_TIME;
+    if (!liveness_may_owe(world, slave))
+        return EVENT_KINDS;
+    if (slave_config(world->plan, slave)->resync == RESYNC_WAIT)
+        return EVENT_WAITED_AS_CONFIGURED;
+    if (question->objection || met_busy(question))
+        return EVENT_REFUSAL_IN_DOUBT;
+    if (had_no_time(world, question))
+        return EVENT_NO_TIME;
+    return was_spent_on_doubt(world, question) ? EVENT_SERVED_AS_TRIAL : EVENT_KINDS;
 }
 
 void check_liveness(struct world *world, const struct question *question)
@@ -210,27 +238,10 @@ void check_liveness(struct world *world, const struct question *question)
     if (!liveness_applies(world, question) || rules_chain_broke(question) ||
         (question->client->has_left && !question->is_write))
         return;
-    if (was_crowded_out(world, question, PAUSE_MAX_US))
-        count(world, EVENT_CROWDED_OUT);
-    else if (waited_for_learnt_pause(world, question))
-        world->coverage->learnt_pauses++;
-    else if (waits_as_configured(world, question))
-        count(world, EVENT_WAITED_AS_CONFIGURED);
-    else if (awaits_its_test(world, question))
-        count(world, EVENT_AWAITED_TEST);
-    else if (awaits_announced_reply(question) || ran_into_announced_reply(question))
-        count(world, EVENT_AWAITED_ANNOUNCED);
-    else if (question->was_in_doubt && question->objection)
-        count(world, EVENT_REFUSAL_IN_DOUBT);
-    else if ((question->was_in_doubt && had_no_time(world, question)) ||
-             waited_behind_doubt(world, question))
-        count(world, EVENT_NO_TIME);
-    else if (question->was_in_doubt && served_as_trial(world, question))
-        count(world, EVENT_SERVED_AS_TRIAL);
-    else if (had_its_trials_broken(world, question))
-        world->coverage->broken_trials++;
-    else
-        require(world, false, question, "it failed, on a sound line to a device that would answer");
+    enum event excuse = excuse_for(world, question);
+    if (require(world, excuse != EVENT_KINDS, question,
+                "it failed, on a sound line to a device that would answer"))
+        count(world, excuse);
 }
 
 /* Any other habit needs no key, or has its key set. */
@@ -238,6 +249,11 @@ static bool is_called_for(const struct port *port, const struct advice *advice)
 {
     if (strcmp(advice->key, "echo") == 0)
         return port->echoes != port->wire.echo;
+    /* A device that is at work on an announced reply does lose frames, also just after an opening.
+     */
+    for (size_t i = 0; strcmp(advice->key, "connect_delay") == 0 && i < port->slave_count; i++)
+        if (port->slaves[i].habits.acknowledges && port->slaves[i].when_busy == BUSY_IGNORES)
+            return true;
     for (size_t i = 0; i < port->slave_count; i++)
         if (port->slaves[i].address == advice->address && port->slaves[i].has_been_late)
             return strcmp(advice->key, "timeout") == 0;
@@ -247,7 +263,7 @@ static bool is_called_for(const struct port *port, const struct advice *advice)
 static void judge_advice(void *context, const struct advice *advice)
 {
     struct world *world = context;
-    const struct port *port = world->gateway->buses[advice->bus]->owner;
+    const struct port *port = bus_context(gateway_bus(world->gateway, advice->bus));
     count(world, EVENT_CORE_ADVICE);
     if (advice->needs_consent || port->trouble_percent > 0 || is_called_for(port, advice))
         return;

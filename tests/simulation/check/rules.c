@@ -101,6 +101,11 @@ void rules_as_sent(const struct question *write, struct message *frame)
         append16(frame, get16(write->pdu + 3));
 }
 
+time_us rules_longest_timeout_us(const struct device_config *config)
+{
+    return config->timeout_kind == TIMEOUT_LEARNT ? 2700 * MILLISECONDS : config->timeout_us;
+}
+
 bool rules_chain_broke(const struct question *question)
 {
     return question->chained_to && !question->chained_to->succeeded;
@@ -131,5 +136,8 @@ time_us rules_time_limit(const struct world *world, const struct question *quest
     time_us frame_us = 10 * SECONDS + characters_us(&port->wire, 4 * CODED_MAX);
     time_us frames = time_min(slave->record_count - question->records_before,
                               question_parts(question) * FRAMES_PER_PART_MAX);
+    bool is_learnt = slave_config(world->plan, slave)->timeout_kind == TIMEOUT_LEARNT ||
+                     slave_config(plan_since(world, start), slave)->timeout_kind == TIMEOUT_LEARNT;
+    frames += is_learnt && !question->is_write; /* A read may wait for doubt to end instead. */
     return start + wait_us + JITTER_MAX_US + frames * (wait_us + frame_us);
 }

@@ -55,11 +55,14 @@ static void draw_device(struct random *random, const struct slave *slave,
     config->gap_us = ONE_OF(random, 0, 0, 0, 1, 10, 40) * MS;
     config->interval_us = ONE_OF(random, 0, 0, 0, 0, 20, 200) * MS;
     config->max_silence_us = ONE_OF(random, 0, 0, 100, 2000) * MS;
-    config->late_window_us = slave->late_window_us;
+    config->late_window_us = slave->has_late_window ? slave->late_window_us : 0;
     config->settle_us = ONE_OF(random, 0, 100, 500) * MS;
     config->retries = ONE_OF(random, 0, 1, 1, 1, 3);
 
-    config->auto_timeout = chance(random, 30);
+    config->timeout_kind =
+        ONE_OF(random, TIMEOUT_FIXED, TIMEOUT_FIXED, TIMEOUT_AUTO, TIMEOUT_LEARNT, TIMEOUT_LEARNT);
+    if (config->timeout_kind == TIMEOUT_LEARNT)
+        config->timeout_us = TIMEOUT_LEAST_US;
     config->merges = merge_spans;
     config->merge_count = !slave->is_broadcast && chance(random, 35) ? COUNT_OF(merge_spans) : 0;
     config->share_reads = chance(random, 85);

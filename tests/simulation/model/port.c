@@ -96,20 +96,23 @@ static void close_port(struct world *world, struct port *port, time_us for_us)
 void port_attach(struct world *world, struct port *port, struct bus *bus)
 {
     port->bus = bus;
-    if (bus->owner) {
-        require(world, bus->owner == port, NULL, "a reload gave a bus to another port");
+    if (bus_context(bus)) {
+        require(world, bus_context(bus) == port, NULL, "a reload gave a bus to another port");
         return;
     }
-    bus->owner = port;
+    bus_set_context(bus, port);
     close_port(world, port, between(&world->random, 0, 100 * MILLISECONDS));
     wire_break(port, true);
     port->deadline = port->step_at = NEVER;
-    port->heard_at = port->sent_at = port->sent_until = port->taken_until = LONG_AGO;
+    port->spoilt_at = port->heard_at = port->sent_at = port->sent_until = port->taken_until =
+        LONG_AGO;
     port->asked = NULL;
     for (size_t i = 0; i <= port->slave_count; i++) {
         port->slaves[i].asked_at = LONG_AGO;
         port->slaves[i].timed_resyncs = 0;
-        port->slaves[i].has_spoken = port->slaves[i].repeat_known = false;
+        port->slaves[i].has_spoken = false;
+        port->slaves[i].heard_at = LONG_AGO;
+        port->slaves[i].repeats_heard = port->slaves[i].repeats_known = 0;
     }
 }
 
@@ -206,7 +209,12 @@ static void send_frame(struct world *world, struct port *port, const struct bus_
         .request = &request,
         .record = &slave->records[slave->record_count - 1],
         .ended_at = port->free_at,
-        .latest_at = port->sent_until + config->timeout_us + config->late_window_us,
+        .latest_at =
+            port->sent_until +
+            time_min(config->timeout_us, slave->unheard_frames > 3 || slave->heard_at == LONG_AGO
+                                             ? 500 * MILLISECONDS
+                                             : NEVER) +
+            slave->late_window_us,
     };
     if (slave->is_broadcast)
         broadcast(world, port, hearing);

@@ -2,7 +2,7 @@
  * what the gateway is to hear, one burst at a time, and spoils some of it. */
 #pragma once
 
-#include "gateway/core.h"
+#include "gateway/gateway.h"
 #include "tests/simulation/model/plan.h"
 
 enum {
@@ -81,6 +81,7 @@ struct port {
     /* The checker's memory. */
     time_us up_since, heard_at, sent_at, sent_until;
     time_us taken_until;                /* by the last frame, if it goes unanswered */
+    time_us spoilt_at;                  /* Bytes that were no clean reply last came then. */
     time_us troubled_until;             /* the end of its last fault */
     const struct slave *asked_by_other; /* until its reply, or `held_until` */
     time_us held_until;

@@ -221,7 +221,6 @@ void question_arrive(struct world *world, struct question *question, time_us at)
     struct slave *slave = question->slave;
     if (slave) {
         question->from_unruly = question->client->unruly && !world->calm;
-        liveness_note(question);
         question->records_before = slave->record_count;
         question->previous_at_slave = slave->last_question;
         slave->last_question = question;

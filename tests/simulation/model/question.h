@@ -24,9 +24,7 @@ struct question {
     bool taken_at_once;
     unsigned records_before; /* its slave's, when it arrived */
     bool from_unruly;        /* its master may stop reading, or give up */
-    bool was_offline, was_in_doubt, was_announced,
-        probe_failed; /* its device, in the gateway's eyes, while it waited */
-    bool optional;    /* the gateway may rightly leave it unanswered */
+    bool optional;           /* the gateway may rightly leave it unanswered */
     bool must_run;
 
     unsigned parts_sent, parts_run; /* of a write: one, but one a register in ISO 1745 */

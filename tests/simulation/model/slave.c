@@ -2,8 +2,7 @@
 
 #include <string.h>
 
-/* Each reply names its request, so it may come in any order and as late as it likes. */
-static bool keeps_ids(const struct slave *slave)
+bool slave_keeps_ids(const struct slave *slave)
 {
     const struct port *port = slave->port;
     return port->wire.framing == FRAMING_MBAP && !port->relabels && slave->habits.ids.count == 0;
@@ -15,9 +14,13 @@ void slave_draw(struct world *world, struct slave *slave)
     const struct port *port = slave->port;
     slave->response_us = ONE_OF(random, 100, 2000, 10000, 30000);
     slave->late_window_us = ONE_OF(random, 300, 1500, 10000) * MILLISECONDS;
+    slave->has_late_window = world->unprobeable || chance(random, 70);
+    if (!slave->has_late_window)
+        slave->late_window_us = 1500 * MILLISECONDS;
     slave->hole = between(random, 20, 120);
     slave->has_loopback = chance(random, 50);
     slave->has_length_rule = chance(random, 70);
+    slave->heard_at = slave->ignored_at = slave->long_silent_at = LONG_AGO;
     slave->asked_at = slave->dead_until = slave->misled_until = LONG_AGO;
     slave->records = world->records[port->index][slave->index];
     for (size_t i = 0; i < FAVOURITES; i++)
@@ -31,7 +34,7 @@ void slave_draw(struct world *world, struct slave *slave)
     }
     slave->has_length_rule |= slave->habits.claims_length_6 || slave->habits.repeat_us > 0;
     slave->when_busy =
-        between(random, BUSY_IGNORES, keeps_ids(slave) ? BUSY_OVERTAKES : BUSY_QUEUES);
+        between(random, BUSY_IGNORES, slave_keeps_ids(slave) ? BUSY_OVERTAKES : BUSY_QUEUES);
 }
 
 static void append_values(const struct slave *slave, const uint8_t *pdu, unsigned moment,
@@ -190,15 +193,13 @@ static time_us acknowledge(struct world *world, struct slave *slave, time_us rea
 void slave_hear(struct world *world, struct slave *slave, struct hearing hearing)
 {
     const struct message *request = hearing.request;
-    if (keeps_ids(slave))
+    if (slave_keeps_ids(slave))
         hearing.latest_at += 5 * SECONDS;
     if (misses(world, slave, hearing))
         return;
     if (!slave_would_answer(slave, request->pdu, request->length)) {
         count(world, EVENT_MET_WITH_SILENCE);
-        /* Any request that it ignores breaks off a run of trials. */
-        if (hearing.record && slave->port->bus->line.attempt.kind != ATTEMPT_PROBE)
-            slave->writes_in_doubt = 0;
+        slave->ignored_at = world->now;
         return;
     }
 

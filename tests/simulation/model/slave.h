@@ -51,13 +51,19 @@ struct slave {
     time_us asked_at;
     struct question *last_question, *last_write;
     unsigned last_write_arrival;
-    unsigned writes_in_doubt; /* failed on a sound line, since it last ignored a request */
+    time_us heard_at, ignored_at; /* It last gave a clean reply then, and last ignored a frame. */
+    time_us rested_at;            /* It was last asked after a long rest then. */
+    unsigned unheard_frames;      /* So many have gone to it since its last clean reply. */
+    time_us long_silent_at;       /* A run of three or more such frames last ended then. */
+    unsigned failures_in_doubt;   /* So many requests have failed on a sound line since: */
     time_us doubt_since;
     uint64_t timed_resyncs;
-    bool has_spoken;      /* the gateway has had a reply from it, whole and in time */
-    bool has_been_late;   /* past its timeout, as behind a reply that it had announced */
-    bool repeat_known;    /* the gateway has had the chance to learn that it answers twice */
-    time_us misled_until; /* a repeat that came before that may be passing for an answer */
+    bool has_late_window;   /* Without that key, a silence of 3 s may end all doubt. */
+    bool has_spoken;        /* the gateway has had a reply from it, whole and in time */
+    bool has_been_late;     /* past its timeout, as behind a reply that it had announced */
+    unsigned repeats_heard; /* So many of its repeats have shown themselves for what they are, */
+    unsigned repeats_known; /* and the gateway has to allow for so many more. */
+    time_us misled_until;   /* a repeat that came before that may be passing for an answer */
 };
 
 /* How a frame came to a device. */
@@ -69,6 +75,9 @@ struct hearing {
 };
 
 void slave_draw(struct world *world, struct slave *slave);
+
+/* True if each reply names its request, and so may come in any order and as late as it likes. */
+bool slave_keeps_ids(const struct slave *slave);
 
 /* False if it meets this request with silence, on the best of lines. */
 bool slave_would_answer(const struct slave *slave, const uint8_t *pdu, size_t length);

@@ -122,7 +122,7 @@ bool wire_take(struct world *world, struct port *port, const uint8_t *bytes, siz
         current->length = port->piece_end;
         current->remark = "(collided)";
         /* Running into a repeat that it knows of is the gateway's own doing. */
-        current->is_trouble |= !current->is_repeat || !current->sender->repeat_known;
+        current->is_trouble |= !current->is_repeat || current->sender->repeats_known == 0;
         if (current->is_trouble) /* even if none of it is ever delivered */
             port_note_trouble(port, world->now);
     }
@@ -301,7 +301,8 @@ static void begin_burst(struct world *world, struct port *port, struct burst *bu
             port->started_at + port->latency_us >=
             burst->asked_at + slave_config(world->plan, burst->sender)->timeout_us;
     /* It takes the wire long before a large FIFO shows it, and may never be delivered. */
-    if (burst->is_trouble || (burst->sender && burst->is_repeat && !burst->sender->repeat_known))
+    if (burst->is_trouble ||
+        (burst->sender && burst->is_repeat && burst->sender->repeats_known == 0))
         port_note_trouble(port, port->started_at);
     for (size_t i = 0; i < COUNT_OF(burst->prints); i++)
         if (burst->prints[i])
@@ -345,6 +346,19 @@ static void carry_repeat(struct world *world, struct port *port, const struct bu
     spoil(world, port, burst);
 }
 
+static void note_reply(struct world *world, const struct burst *burst)
+{
+    struct slave *slave = burst->sender;
+    slave->repeats_known -= slave->repeats_known > 0;
+    if (burst->is_trouble)
+        return;
+    if (slave->unheard_frames > 3 || slave->heard_at == LONG_AGO)
+        slave->long_silent_at = world->now;
+    slave->unheard_frames = 0;
+    slave->heard_at = world->now;
+    slave->has_spoken |= !liveness_may_owe(world, slave) && slave->port->showed_crc_order;
+}
+
 static void deliver_piece(struct world *world, struct port *port)
 {
     struct burst *burst = port->current;
@@ -354,7 +368,9 @@ static void deliver_piece(struct world *world, struct port *port)
         remove_burst(port, burst);
         return;
     }
-    if (burst->delivered == 0 && receiver_pending(&port->bus->line.receiver) > 0)
+    if (burst->delivered == 0 &&
+        (world->now < port->spoilt_at + 3 * SECONDS ||
+         world->now < port->heard_at + 100 * MILLISECONDS + wire_passage_us(port, CODED_MAX / 2)))
         burst->addressee = NULL; /* it could pass for the rest of another frame */
 
     const uint8_t *piece = burst->bytes + burst->delivered;
@@ -369,6 +385,8 @@ static void deliver_piece(struct world *world, struct port *port)
     if (burst->is_repeat && port->piece_end == burst->length)
         check_repeat(world, burst);
     port->heard_at = world->now;
+    if (burst->is_trouble || burst->is_repeat || burst->is_echo)
+        port->spoilt_at = world->now;
     bus_receive(port->bus, piece, length, world->now);
     burst->delivered = port->piece_end;
     if (burst->delivered < burst->length) {
@@ -377,9 +395,8 @@ static void deliver_piece(struct world *world, struct port *port)
     } else {
         if (burst->addressee)
             answer_second_master(world, port, burst);
-        if (burst->sender && !ledger_awaits(&port->bus->ledger, burst->sender->address) &&
-            !burst->is_trouble && !burst->is_repeat && port->showed_crc_order)
-            burst->sender->has_spoken = true;
+        if (burst->sender && !burst->is_repeat)
+            note_reply(world, burst);
         if (burst->sender && burst->will_repeat)
             carry_repeat(world, port, burst);
         remove_burst(port, burst);

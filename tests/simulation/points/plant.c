@@ -128,10 +128,10 @@ static void pump(void)
             step_bus(bus);
         else if (!master)
             return;
-        else if (master_owner(master) == &plant.values)
+        else if (master_context(master) == &plant.values)
             plant.values_deadline = values_step(plant.values, plant.now);
-        else if (master_owner(master) != &plant.now)
-            step_actor(master_owner(master));
+        else if (master_context(master) != &plant.now)
+            step_actor(master_context(master));
     }
 }
 

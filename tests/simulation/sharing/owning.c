@@ -7,7 +7,7 @@
  * - it then always gets through, once the drive can be reached;
  * - a write that is acknowledged without being sent gives the value that the drive holds. */
 #include "gateway/base/append.h"
-#include "gateway/master/request.h"
+#include "gateway/queue/request.h"
 #include "tests/simulation/sharing/site.h"
 
 #include <string.h>
@@ -269,7 +269,7 @@ static void settle(void)
             site_fail("the core spins");
         struct master *master = gateway_next_master(site.gateway);
         if (master)
-            take_answers((enum who)((struct client *)master_owner(master) - plant.clients));
+            take_answers((enum who)((struct client *)master_context(master) - plant.clients));
         else if (gateway_next_bus(site.gateway) || site.deadline <= site.now)
             step_bus();
         else

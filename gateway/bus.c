@@ -1,0 +1,188 @@
+#include "gateway/bus.h"
+
+#include "gateway/control/control.h"
+#include "gateway/core.h"
+#include "gateway/line/hear.h"
+#include "gateway/line/listen/listening.h"
+#include "gateway/queue/intake.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+struct bus *bus_create(struct gateway *gateway, time_us now)
+{
+    struct bus *bus = calloc(1, sizeof *bus);
+    if (!bus)
+        return NULL;
+    bus->gateway = gateway;
+    bus->refresher = master_open_inside(bus, "the cache", now);
+    if (!bus->refresher) {
+        free(bus);
+        return NULL;
+    }
+    list_init(&bus->in_ready);
+    queue_init(&bus->queue);
+    test_budget_init(&bus->tests);
+    line_init(&bus->line);
+    ledger_init(&bus->ledger);
+    return bus;
+}
+
+bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now)
+{
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        if (config->devices[address] && !bus->devices[address] &&
+            !(bus->devices[address] = device_create(bus, (uint8_t)address)))
+            return false;
+    }
+    return control_prepare(bus, config, now);
+}
+
+/* What was meant for one device must not go to all, nor pass for a broadcast that succeeded. */
+static void retire_address_zero(struct bus *bus, time_us now)
+{
+    if (bus->line.turn.device == bus->devices[0])
+        line_break(bus, now);
+    queue_fail_device(bus->devices[0], now);
+}
+
+static void configure_device(struct device *device, const struct device_config *config, time_us now)
+{
+    struct bus *bus = device->bus;
+    /* A frame that is still owed is no longer known by its ID alone. */
+    bool reuses_ids =
+        config->transaction_ids.count > 0 && device->config.transaction_ids.count == 0;
+    if ((config->any_transaction_id || reuses_ids) && bus->framing->numbered)
+        ledger_forget_tags(&bus->ledger, device->address);
+    if (!device_configure(device, config, &bus->config))
+        device_report(device, (struct fault){.kind = FAULT_NO_CACHE_MEMORY}, now);
+    intake_wake_held(device);
+}
+
+void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now)
+{
+    if (bus->devices[0] && bus->config.broadcast != config->broadcast)
+        retire_address_zero(bus, now);
+    if (!bus->framing)
+        receiver_init(&bus->line.receiver, &config->wire);
+    if (bus->config.wire.echo != config->wire.echo)
+        bus->line.echo = (struct echo){0};
+    bus->line.receiver.wire = wire_at(&config->wire, bus->line.uart);
+    bus->framing = framing_of(config->wire.framing);
+    bus->config = *config;
+    bus->index = index;
+    opening_note_change(&bus->opening);
+
+    time_us greatest_gap_us = wire_gap_us(&config->wire);
+    bus->least_gap_us = NEVER;
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        struct device *device = bus->devices[address];
+        if (!device)
+            continue;
+        struct device_config former = device->config;
+        configure_device(device, config->devices[address] ? config->devices[address] : &former,
+                         now);
+        bus->least_gap_us = time_min(bus->least_gap_us, device->config.gap_us);
+        greatest_gap_us = time_max(greatest_gap_us, device->config.gap_us);
+    }
+    if (bus->devices[0] && bus->devices[0]->is_broadcast)
+        bus->devices[0]->config.gap_us = greatest_gap_us;
+    control_configure(bus, now);
+    bus_wake(bus);
+}
+
+void bus_destroy(struct bus *bus, time_us now)
+{
+    bus_set_port(bus, PORT_DOWN, now);
+    master_close(bus->refresher);
+    control_destroy(bus);
+    list_remove(&bus->in_ready);
+    for (unsigned address = 0; address < UNIT_COUNT; address++)
+        if (bus->devices[address])
+            device_destroy(bus->devices[address]);
+    free(bus);
+}
+
+void bus_set_port(struct bus *bus, enum port_state state, time_us now)
+{
+    bus->port = state;
+    line_break(bus, now);
+    bus->line.is_sending = false;
+    if (bus->listening)
+        listening_reset(bus, now);
+    if (state == PORT_UP) {
+        line_open(bus, now);
+        opening_note_start(&bus->opening, now);
+    } else if (state == PORT_DOWN) {
+        queue_fail_all(bus, now);
+        /* Other devices may be there when it returns. */
+        for (unsigned address = 0; address < UNIT_COUNT; address++)
+            if (bus->devices[address])
+                cache_empty(&bus->devices[address]->cache);
+    }
+}
+
+void bus_begin_sending(struct bus *bus)
+{
+    assert(bus->line.turn.device && !bus->line.is_sending);
+    bus->line.is_sending = true;
+}
+
+void bus_end_sending(struct bus *bus, time_us sent_at)
+{
+    if (bus->line.is_sending)
+        turn_note_sent(bus, sent_at);
+    bus->line.is_sending = false;
+}
+
+void bus_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us now)
+{
+    if (bus->port == PORT_UP && bus->listening)
+        listening_receive(bus, bytes, length, now);
+    else if (bus->port == PORT_UP)
+        hear_bytes(bus, bytes, length, now);
+}
+
+struct bus_action bus_step(struct bus *bus, time_us now)
+{
+    struct bus_action action = {.kind = BUS_WAIT, .deadline = NEVER};
+    time_us control_at = control_step(bus, now);
+    if (bus->port == PORT_UP && !bus->listening)
+        action = line_step(bus, now);
+    else if (bus->port == PORT_IDLE && bus->queue.length > 0)
+        action.kind = BUS_REOPEN;
+    if (action.kind == BUS_REOPEN || action.kind == BUS_CLOSE)
+        bus_set_port(bus, action.kind == BUS_CLOSE ? PORT_IDLE : PORT_OPENING, now);
+    queue_expire(bus, now);
+    action.deadline = time_min(action.deadline, time_min(control_at, bus->queue.next_expiry));
+    return action;
+}
+
+double bus_load(const struct bus *bus, time_us now)
+{
+    double load = meter_rate(&bus->busy_us, now) / SECONDS;
+    return load < 1 ? load : 1;
+}
+
+struct counters bus_counters(const struct bus *bus)
+{
+    struct counters sum = {0};
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        if (!bus->devices[address])
+            continue;
+        const struct counters *counters = &bus->devices[address]->counters;
+        sum.requests += counters->requests;
+        sum.cache_hits += counters->cache_hits;
+        sum.cache_misses += counters->cache_misses;
+        sum.shared += counters->shared;
+        sum.frames += counters->frames;
+        sum.retries += counters->retries;
+        sum.probes += counters->probes;
+        sum.refreshes += counters->refreshes;
+        sum.timed_resyncs += counters->timed_resyncs;
+        sum.widened += counters->widened;
+        sum.replies += counters->replies;
+        sum.exceptions += counters->exceptions;
+    }
+    return sum;
+}

@@ -1,0 +1,61 @@
+/* A bus: one port, its devices, and the requests that wait for it. */
+#pragma once
+
+#include "gateway/device/device.h"
+#include "gateway/line/line.h"
+#include "gateway/master/master.h"
+#include "gateway/queue/queue.h"
+
+struct bus {
+    struct gateway *gateway;
+    void *context; /* This is the caller's, and is NULL in a new bus. */
+    size_t index;
+    struct bus_config config;
+    const struct framing *framing;
+    enum port_state port;
+    time_us least_gap_us;
+
+    /* A device outlives its place in the configuration: go by config.devices for those in use. */
+    struct device *devices[UNIT_COUNT];
+    struct master *refresher; /* Caches are refreshed on this master's account. */
+    struct queue queue;
+    struct ranking ranking;
+    struct scheduler scheduler;
+    struct test_budget tests;
+    struct link in_ready;
+
+    struct meter busy_us;
+    struct histogram answer_times; /* These run from request to answer, and include cache hits. */
+    uint64_t bytes_sent, bytes_received, junk_bytes;
+    struct fault_tally faults[FAULT_BUS_KINDS];
+    struct opening_clue opening;
+
+    struct listening *listening; /* With mode = listen, this replaces the line. */
+    uint8_t shared[UNIT_COUNT];  /* These addresses have had an owner or skip_unchanged. */
+    size_t shared_count;
+
+    struct line line;
+    struct ledger ledger;
+};
+
+/* The share of the last few seconds, from 0 to 1, in which the line was taken. */
+double bus_load(const struct bus *bus, time_us now);
+
+/* The sum of its devices' counters. */
+struct counters bus_counters(const struct bus *bus);
+
+/* These two fail only if memory runs out. A bus is prepared before it is configured. */
+struct bus *bus_create(struct gateway *gateway, time_us now);
+bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now);
+void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now);
+void bus_destroy(struct bus *bus, time_us now);
+
+/* True if the device's port is up and it has answered, and it has not gone offline since. */
+bool device_is_online(const struct device *device);
+
+void device_report(struct device *device, struct fault fault, time_us now);
+void bus_trace(const struct bus *bus, struct trace trace, time_us at);
+
+/* Empties the caches that a write to `target` may make stale, all of them for a broadcast, and
+ * starts its time to settle. */
+void bus_note_write(struct device *target, const struct pdu *write, time_us now);

@@ -1,0 +1,31 @@
+/* Writes that are acknowledged and not sent: those of a client with access = ignore-writes, and
+ * those that would change nothing in a skip_unchanged range. Neither ever befalls a stop. */
+#pragma once
+
+#include "gateway/master/route.h"
+
+/* Why a client with ignore-writes gets an exception for this write; NULL if it can be dropped. */
+const char *skip_refusal(struct target target, const struct pdu *write);
+
+/* Answers a write that skip_refusal() has passed. */
+void skip_drop(struct request *write, struct target target, time_us now);
+
+/* A write in a skip_unchanged range waits, when its turn has come, for a read of the same
+ * addresses. Any doubt ends with the write being sent. */
+struct comparison {
+    struct master *master; /* NULL until the device has such a range */
+    struct request *read;  /* or NULL */
+    uint64_t epoch;        /* of the device's cache when that was made */
+    time_us rests_until;   /* after a read that went unanswered */
+    uint64_t skipped;
+};
+
+/* Takes the memory that `config` needs. False if there is none. */
+bool skip_prepare(struct device *device, const struct device_config *config, time_us now);
+void skip_free(struct comparison *comparison);
+
+/* The request is about to be sent. True if it has been put off for a comparison instead. */
+bool skip_compares(struct request *request, time_us now);
+
+/* Does what is due, and returns when to call again. */
+time_us skip_step(struct device *device, time_us now);

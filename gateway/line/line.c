@@ -1,0 +1,195 @@
+#include "gateway/line/line.h"
+
+#include "gateway/bus.h"
+#include "gateway/line/hear.h"
+#include "gateway/line/patience.h"
+#include "gateway/line/plan.h"
+#include "gateway/queue/intake.h"
+#include "gateway/queue/stop.h"
+
+#include <assert.h>
+
+void line_init(struct line *line)
+{
+    line->settle_at = NEVER;
+    line->trial_at = LONG_AGO;
+    line->quiet_from = line->paused_until = line->turn.started_at = line->yield.until = LONG_AGO;
+    line->timeout = (struct timeout){NULL, LONG_AGO, LONG_AGO};
+    stall_init(&line->stall);
+}
+
+/* A driver that hung may have let its frame go at any time until the port came back. */
+static void allow_for_hung_frame(struct bus *bus, struct device *device, time_us now)
+{
+    struct line *line = &bus->line;
+    if (device->is_broadcast)
+        line->paused_until = time_max(line->paused_until, now + bus->config.broadcast_pause_us);
+    pace_note_frame(&device->pace, false, now);
+    ledger_prolong(&bus->ledger, device->address,
+                   device_timeout_us(device) + device_late_window_us(device), now);
+}
+
+void line_open(struct bus *bus, time_us now)
+{
+    struct line *line = &bus->line;
+    /* Whatever went on before the port opened, the silence can only be counted from now. */
+    line->quiet_from = time_max(line->quiet_from, now);
+    line->paused_until = time_max(line->paused_until, now + bus->config.connect_delay_us);
+    if (line->hung_on)
+        allow_for_hung_frame(bus, line->hung_on, now);
+    line->hung_on = NULL;
+    line->used_at = now;
+    line->uart = (struct uart_setting){0};
+    line->receiver.wire = bus->config.wire;
+    numbering_restart(&line->numbering);
+    echo_step(&line->echo, ECHO_REOPENED);
+}
+
+void line_break(struct bus *bus, time_us now)
+{
+    struct line *line = &bus->line;
+    if (line->turn.device && line->is_sending)
+        line->hung_on = line->turn.device;
+    if (line->turn.device)
+        turn_end(bus, ENDING_CUT_OFF, now);
+    receiver_clear(&line->receiver);
+    line->settle_at = NEVER;
+    line->state = LINE_FREE;
+    /* Trials count on hearing every reply that comes out of turn. */
+    for (unsigned address = 0; address < UNIT_COUNT; address++)
+        if (bus->devices[address])
+            recovery_step(&bus->devices[address]->recovery, RECOVERY_FRAME_LOST);
+}
+
+static struct bus_action wait_until(time_us deadline)
+{
+    return (struct bus_action){.kind = BUS_WAIT, .deadline = deadline};
+}
+
+/* At another rate the last frame was noise, which may have begun a character with its last bit. So
+ * the silence is t3.5 and that character, at the slower of the two. */
+static time_us changeover_us(const struct wire_config *from, const struct wire_config *to)
+{
+    if (from->baud == to->baud && from->character_bits == to->character_bits)
+        return 0;
+    return time_max(wire_gap_us(from) + wire_time_us(from, 1),
+                    wire_gap_us(to) + wire_time_us(to, 1));
+}
+
+/* Returns when the line will have been quiet for long enough that the request's device hears it. */
+static time_us audible_at(const struct request *request)
+{
+    const struct device *device = request->device;
+    const struct line *line = &device->bus->line;
+    bool may_fail = transaction_may_test(request);
+    time_us heard_at = line->receiver.last_byte_at;
+    time_us at = line->quiet_from + time_max(device->config.gap_us,
+                                             changeover_us(&line->receiver.wire, &device->wire));
+    /* A device that has never answered may always have been asked too soon after a neighbour. */
+    unsigned lost = device->presence.lost_frames;
+    if (!device->presence.has_answered && lost > 0 && (lost & (lost - 1)) == 0 &&
+        device_learns_timeout(device))
+        at = time_max(at, heard_at + PAUSE_AFTER_NEIGHBOUR_MAX_US);
+    if (heard_at != device->pace.heard_at)
+        at = time_max(at, heard_at + pause_before(&device->pauses[AFTER_NEIGHBOUR], may_fail));
+    if (line->timeout.device == device || line->timeout.ended_at < heard_at)
+        return at;
+    at = time_max(at,
+                  line->timeout.ended_at + pause_before(&device->pauses[AFTER_TIMEOUT], may_fail));
+    return time_max(at, line->timeout.clear_at);
+}
+
+/* A read whose master has hung up or moved on, and that no other master shares. */
+static bool is_forsaken(const struct request *request)
+{
+    const struct transaction *transaction = &request->transaction;
+    return request->is_read && !transaction->is_refresh && list_empty(&request->riders) &&
+           (request->abandoned || transaction->left_at != NEVER);
+}
+
+static struct bus_action stay_idle(const struct bus *bus, time_us now)
+{
+    if (bus->config.idle_timeout_us == 0)
+        return wait_until(NEVER);
+    time_us close_at = bus->line.used_at + bus->config.idle_timeout_us;
+    return now < close_at ? wait_until(close_at)
+                          : (struct bus_action){.kind = BUS_CLOSE, .deadline = NEVER};
+}
+
+/* The choice is made at the last moment, and made again after any wait. */
+static struct bus_action try_to_send(struct bus *bus, time_us now)
+{
+    struct line *line = &bus->line;
+    time_us free_at = time_max(line->quiet_from + bus->least_gap_us,
+                               time_max(line->paused_until, line->yield.until));
+    if (bus->queue.length == 0)
+        return stay_idle(bus, now);
+    if (receiver_pending(&line->receiver) > 0)
+        return wait_until(NEVER);
+    if (now < free_at)
+        return wait_until(free_at);
+
+    /* Not before now: a late reply that has begun to arrive still needs its entry. */
+    ledger_expire(&bus->ledger, now);
+    time_us writes_from = ledger_due_until(&bus->ledger);
+    /* A request that ends here may be the head of a chain, whose rest must then expire. */
+    for (;; queue_expire(bus, now)) {
+        struct choice choice = scheduler_choose(bus, writes_from, now);
+        struct request *request = choice.request;
+        struct plan plan;
+        if (now < line->trial_at && !stop_is_waiting_on(bus))
+            return wait_until(line->trial_at);
+        if (!request)
+            return bus->queue.length > 0 ? wait_until(choice.retry_at) : stay_idle(bus, now);
+        if (is_forsaken(request))
+            queue_drop(request, now);
+        else if (intake_screen(request, now) || skip_compares(request, now))
+            continue;
+        else if (now < audible_at(request))
+            return wait_until(time_min(audible_at(request), choice.retry_at));
+        else if (plan_next_frame(request, &plan, now))
+            return turn_begin(bus, &choice, &plan, now);
+    }
+}
+
+/* Ends the turn if its time is up. A reply that began in time is not cut off. */
+static void keep_time(struct bus *bus, time_us now)
+{
+    struct line *line = &bus->line;
+    struct turn *turn = &line->turn;
+    if (line->state == LINE_AWAITING && now >= patience_line_waits_until(bus)) {
+        if (now < turn->wait_until) /* It has given way to a write, which must now be free to go. */
+            turn->timeout_at = turn->wait_until = now;
+        line->state = LINE_FINISHING;
+        line->cutoff = line->receiver.tail;
+    }
+    if ((line->state == LINE_FINISHING && line->receiver.head >= line->cutoff) ||
+        (line->state == LINE_BROADCASTING && now >= turn->wait_until)) {
+        turn_end(bus, ENDING_IN_TURN, now);
+    } else if (now >= patience_request_ends_at(bus)) {
+        /* The longest wait that was promised always wins. Listening goes on without the request. */
+        queue_give_up_at(turn_release(bus, true, now), now, WAIT_REPLY, now);
+    }
+}
+
+struct bus_action line_step(struct bus *bus, time_us now)
+{
+    struct line *line = &bus->line;
+    assert(bus->port == PORT_UP);
+    if (line->is_sending)
+        return wait_until(NEVER);
+    if (now >= line->settle_at)
+        hear_silence(bus, now);
+    keep_time(bus, now);
+    if (line->state == LINE_SPOILT)
+        return (struct bus_action){.kind = BUS_REOPEN, .deadline = NEVER};
+    queue_expire(bus, now);
+
+    struct bus_action action =
+        line->state == LINE_FREE ? try_to_send(bus, now) : wait_until(patience_turn_ends_at(bus));
+    action.deadline = time_min(action.deadline, line->settle_at);
+    action.lull = receiver_pending(&line->receiver) > 0 && now < line->lull_until;
+    if (action.lull)
+        action.deadline = time_min(action.deadline, line->lull_until);
+    return action;
+}

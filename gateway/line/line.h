@@ -1,0 +1,84 @@
+/* The line is the only part of the core that acts: it sends, waits and hears.
+ *
+ *   line.c      decides whether the line is free, and when a turn is over
+ *   plan.c      decides what the chosen request sends next, if anything
+ *   patience.c  decides how long that is waited for
+ *   turn.c      begins and ends one frame's turn, and passes the result to its request
+ *   hear.c      acts on the bytes that come back, as identify.c and misfit.c read them
+ *   learn.c     tells the device what has happened
+ *
+ * listen/ takes the line's place on a bus where another master does the asking. */
+#pragma once
+
+#include "gateway/diagnosis/trace.h"
+#include "gateway/line/echo.h"
+#include "gateway/line/stall.h"
+#include "gateway/line/turn.h"
+#include "gateway/match/numbering.h"
+
+enum line_state {
+    LINE_FREE,         /* A frame may be sent, after enough silence. */
+    LINE_AWAITING,     /* A frame has been sent, and its reply may come. */
+    LINE_FINISHING,    /* Its time is up, but a frame that began in time is still arriving. */
+    LINE_BROADCASTING, /* A frame is being sent that nobody will answer. */
+    LINE_SPOILT,       /* Nothing may be sent until the port has been reopened. */
+};
+
+struct line {
+    enum line_state state;
+    struct turn turn;
+    struct receiver receiver; /* Its wire follows `uart`. */
+    struct uart_setting uart; /* The last frame went at this rate; all zeros is the port's own. */
+    bool is_sending;          /* The port has yet to say when that frame ends. */
+    struct device *hung_on;   /* The port was lost while it sent a frame to this device. */
+    struct numbering numbering;
+    struct stall stall;
+    struct echo echo;
+
+    uint64_t cutoff;    /* In LINE_FINISHING, the bytes before this position came in time. */
+    time_us settle_at;  /* Silence will then settle the bytes in the receiver. */
+    time_us lull_until; /* More bytes cannot complete a frame before then. */
+    time_us quiet_from; /* The last byte was heard then, or the last frame sent ended. */
+    time_us paused_until;
+    time_us trial_at; /* The line is kept free for a trial that is due then. */
+    time_us used_at;  /* The last turn ended then, or the port opened. */
+
+    /* Another master has sent a request, and has the line until the reply. */
+    struct {
+        int address;
+        time_us until;
+    } yield;
+
+    /* This is the last frame that met silence. */
+    struct timeout {
+        const struct device *device;
+        time_us ended_at;
+        time_us clear_at; /* Its neighbours listen from then on. */
+    } timeout;
+};
+
+struct bus_action;
+struct request;
+
+void line_init(struct line *line);
+
+/* The port has come up; or it has gone, with whatever was on it. */
+void line_open(struct bus *bus, time_us now);
+void line_break(struct bus *bus, time_us now);
+
+/* Does what is due, given that the port is up. */
+struct bus_action line_step(struct bus *bus, time_us now);
+
+/* True if nothing could be sent since `since` because bytes kept coming. */
+static inline bool line_never_quiet(const struct line *line, time_us since, time_us now)
+{
+    return !line->turn.device && line->turn.started_at < since &&
+           (now < line->yield.until ||
+            now - line->receiver.last_byte_at <= receiver_batch_us(&line->receiver));
+}
+
+/* A reply that follows another frame of the device's at once has come within this time. */
+static inline time_us line_grace_us(const struct line *line, time_us typical_us)
+{
+    return receiver_batch_us(&line->receiver) + 2 * typical_us;
+}
