@@ -1,4 +1,4 @@
-"""Measures mbgate on simulated lines, against mbusd or against the line's computed limit."""
+"""Measures mbgate on simulated lines, against a plain wire, and mbusd or the line's limit."""
 
 import argparse
 import os
@@ -12,15 +12,17 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import chart, scale, sharing, table, timing, trouble, values, workloads
+from . import chart, scale, sharing, sites, table, timing, trouble, values, workloads
 from .process import BenchError
-from .results import Results, Row
+from .results import Results, Row, SiteRow
 from .rig import Bench
 
 DOCS = Path(__file__).resolve().parents[3] / "docs"
 OPEN_FILES = 4096
+SITES = "sites"  # the case in simulated time, which has a table of its own
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "gaps": timing.gaps,
+    "wire": timing.plain_wire,
     "cpu": timing.cpu,
     "shared": sharing.one_block,
     "cache": sharing.cache,
@@ -58,15 +60,19 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--mbusd", type=program, metavar="PATH", help="measure this mbusd too")
     parser.add_argument(
-        "--only", action="append", choices=CASES, metavar="CASE", help="repeatable: %(choices)s"
+        "--only",
+        action="append",
+        choices=[*CASES, SITES],
+        metavar="CASE",
+        help="repeatable: %(choices)s",
     )
     parser.add_argument("--quick", action="store_true", help="shorter runs, rougher figures")
     parser.add_argument(
         "--write-docs", action="store_true", help="update docs/performance.md and its chart"
     )
     arguments = parser.parse_args()
-    if arguments.write_docs and (arguments.only or arguments.quick):
-        parser.error("--write-docs needs a full run, without --only or --quick")
+    if arguments.write_docs and (arguments.only not in (None, [SITES]) or arguments.quick):
+        parser.error(f"--write-docs needs a full run or --only {SITES}, and no --quick")
     return arguments
 
 
@@ -84,22 +90,41 @@ def conditions(bench: Bench, load_before: float) -> str:
     )
 
 
-def run_cases(bench: Bench, names: list[str]) -> Results:
-    rival = "mbusd" if bench.mbusd else "Plain line"
+def run_in_real_time(bench: Bench, rival: str, names: list[str]) -> list[Row]:
     print(table.for_terminal(table.heading(rival)), flush=True)
-    load_before = os.getloadavg()[0]
     rows = []
     for name in names:
         for row in CASES[name](bench):
             print(table.for_terminal(table.cells(row)), flush=True)
             rows.append(row)
-    return Results(conditions(bench, load_before), rival, rows)
+    return rows
+
+
+def run_sites(bench: Bench) -> list[SiteRow]:
+    print("Against a plain wire, in simulated time:", flush=True)
+    rows = sites.compare(bench)
+    for texts in table.SITE_HEADING, *map(table.site_cells, rows):
+        print(table.for_terminal(texts, table.SITE_WIDTHS))
+    return rows
+
+
+def run_cases(bench: Bench, names: list[str]) -> Results:
+    rival = "mbusd" if bench.mbusd else "Plain line"
+    rows, summary = [], ""
+    if timed := [name for name in names if name != SITES]:
+        load_before = os.getloadavg()[0]
+        rows = run_in_real_time(bench, rival, timed)
+        summary = conditions(bench, load_before)
+        verdicts = [row.met for row in rows]
+        print(f"{summary}\n{verdicts.count(True)} targets met, {verdicts.count(False)} missed.")
+    return Results(summary, rival, rows, run_sites(bench) if SITES in names else [])
 
 
 def write_docs(results: Results) -> None:
     page = DOCS / "performance.md"
     page.write_text(table.put_in_page(page.read_text(), results))
-    page.with_suffix(".svg").write_text(chart.draw(results))
+    if results.rows:
+        page.with_suffix(".svg").write_text(chart.draw(results))
 
 
 def main() -> None:
@@ -109,12 +134,10 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(OPEN_FILES, hard)), hard))
 
     bench = Bench(arguments.build, arguments.mbusd, arguments.quick)
-    results = run_cases(bench, arguments.only or list(CASES))
+    results = run_cases(bench, arguments.only or [*CASES, SITES])
     path = bench.build / "results.json"
     results.save(path)
-    verdicts = [row.met for row in results.rows]
-    print(results.conditions)
-    print(f"{verdicts.count(True)} targets met, {verdicts.count(False)} missed. Saved as {path}")
+    print(f"Saved as {path}")
     if arguments.write_docs:
         write_docs(Results.load(path))
 

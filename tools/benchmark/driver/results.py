@@ -1,4 +1,4 @@
-"""The rows of the table, and the JSON file that holds them."""
+"""The rows of the tables, and the JSON file that holds them."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -34,10 +34,26 @@ class Row:
 
 
 @dataclass(frozen=True)
+class SiteRow:
+    """The simulated sites of one kind. Every number but the shares counts sites."""
+
+    kind: str
+    sites: int
+    hold: int
+    hold_on_wire: int
+    under_half: int
+    wrong: int
+    wrong_on_wire: int
+    median_share: float  # of the wire's right answers at a site
+    least_share: float
+
+
+@dataclass(frozen=True)
 class Results:
     conditions: str
     rival: str
     rows: list[Row]
+    sites: list[SiteRow]
 
     def save(self, path: Path) -> None:
         path.write_text(json.dumps(asdict(self), indent=1) + "\n")
@@ -48,7 +64,9 @@ class Results:
         for row in fields["rows"]:
             row["mbgate"] = Figure(**row["mbgate"])
             row["rival"] = row["rival"] and Figure(**row["rival"])
-        return Results(fields["conditions"], fields["rival"], [Row(**r) for r in fields["rows"]])
+        rows = [Row(**row) for row in fields["rows"]]
+        sites = [SiteRow(**row) for row in fields["sites"]]
+        return Results(fields["conditions"], fields["rival"], rows, sites)
 
 
 def both(bench: Bench, measure: Callable[[str], T], limit: T) -> tuple[T, T]:

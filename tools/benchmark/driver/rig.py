@@ -1,4 +1,4 @@
-"""Sets up a line with a gateway on it, mbgate or mbusd, with the same timeout for both."""
+"""Sets up a line with a gateway on it, mbgate or mbusd."""
 
 import math
 import tempfile
@@ -13,6 +13,7 @@ from .process import HOST, BenchError, Process, free_port
 
 MBGATE, MBUSD = "mbgate", "mbusd"
 MBUSD_CONNECTIONS_MAX = 128
+TIMEOUT_MS = 500  # mbusd's default, and the least that mbgate learns
 QUICK_SCALE = 0.25
 ROUNDS, QUICK_ROUNDS = 5, 3
 ROUND_S = 0.8
@@ -75,13 +76,11 @@ class Rig:
         if port:
             process.wait_listening(port)
 
-    def start_gateway(self, who: str, config: str = "", timeout_ms: int = 500) -> int:
+    def start_gateway(self, who: str, config: str = "") -> int:
         """Returns its port. `config` goes on from the end of mbgate's [bus] section."""
         if who == MBUSD:
-            return self.start_mbusd(timeout_ms=timeout_ms)
-        return self.start_mbgate(
-            f"{self.bus_section(0)}units = 1-247\ntimeout = {timeout_ms}ms\n{config}"
-        )
+            return self.start_mbusd()
+        return self.start_mbgate(f"{self.bus_section(0)}units = 1-247\n{config}")
 
     def bus_section(self, index: int) -> str:
         path, baud = self.line.paths[index], self.line.wire.baud
@@ -94,7 +93,7 @@ class Rig:
         self.start([self.bench.program("mbgate", build), "run", "-c", path], port)
         return port
 
-    def start_mbusd(self, index: int = 0, timeout_ms: int = 500, retries: int = 0) -> int:
+    def start_mbusd(self, index: int = 0, timeout_ms: int = TIMEOUT_MS, retries: int = 0) -> int:
         port, wire = free_port(), self.line.wire
         options = (
             f"-d -L - -v 0 -A {HOST} -P {port} -s {wire.baud} -m {FORMAT} -N {retries} "

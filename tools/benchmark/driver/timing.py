@@ -17,6 +17,7 @@ from .results import Figure, Row, duration, in_rounds, percent
 from .rig import MBGATE, MBUSD, ROUND_S, WARM_UP_S, Bench, Rig
 
 REGISTERS = 10
+MASTERS = 4
 HTTP_CLIENTS = 4
 
 
@@ -55,15 +56,15 @@ def timing_of(rig: Rig, start_us: int, end_us: int, cpu_us: float) -> Timing:
     )
 
 
-def read_back_to_back(rig: Rig, port: int) -> Timing:
-    masters = Group(port, masters=4, count=REGISTERS, shift=1000, blocks=100)
-    run = rig.load(masters, seconds=ROUND_S)
+def read_back_to_back(rig: Rig, port: int, masters: int = MASTERS) -> Timing:
+    readers = Group(port, masters=masters, count=REGISTERS, shift=1000, blocks=100)
+    run = rig.load(readers, seconds=ROUND_S)
     return timing_of(rig, run.start_us, run.end_us, run.cpu_us)
 
 
-def time_gateway(bench: Bench, who: str, wire: Wire) -> Timing:
+def time_gateway(bench: Bench, wire: Wire, masters: int, who: str) -> Timing:
     with bench.rig(wire) as rig:
-        return read_back_to_back(rig, rig.start_gateway(who))
+        return read_back_to_back(rig, rig.start_gateway(who), masters)
 
 
 def time_bare_loop(bench: Bench, wire: Wire) -> Timing:
@@ -83,10 +84,13 @@ def pooled(rounds: list[Timing]) -> Timing:
     )
 
 
-def time_all(bench: Bench, wire: Wire) -> tuple[Timing, Timing, Timing | None]:
+def time_all(
+    bench: Bench, wire: Wire, masters: int = MASTERS
+) -> tuple[Timing, Timing, Timing | None]:
     """mbgate, the bare loop, and mbusd if it is there."""
-    contenders = [partial(time_gateway, bench, MBGATE, wire), partial(time_bare_loop, bench, wire)]
-    contenders += [partial(time_gateway, bench, MBUSD, wire)] if bench.mbusd else []
+    gateway = partial(time_gateway, bench, wire, masters)
+    contenders = [partial(gateway, MBGATE), partial(time_bare_loop, bench, wire)]
+    contenders += [partial(gateway, MBUSD)] if bench.mbusd else []
     ours, bare, *theirs = map(pooled, in_rounds(bench, *contenders))
     return ours, bare, theirs[0] if theirs else None
 
@@ -104,6 +108,22 @@ def gaps(bench: Bench) -> Iterator[Row]:
             "none under t3.5; within 100 us of the bare loop",
             ours.short_gaps == 0 and ours.idle_us <= bare.idle_us + 100,
             "Idle time past t3.5 at 9600 baud (less is better)" if wire.baud == 9600 else "",
+        )
+
+
+def plain_wire(bench: Bench) -> Iterator[Row]:
+    """One master's reads a second through each gateway, against those of the bare loop, which is a
+    master straight on the pty."""
+    for wire in Wire(9600), Wire(115200):
+        ours, bare, theirs = time_all(bench, wire, masters=1)
+        share = ours.share_of_limit / bare.share_of_limit
+        bare_per_s = bare.share_of_limit * wire.limit_per_s(REGISTERS)
+        yield Row(
+            f"One master at {wire.baud} baud: reads, against a plain wire's",
+            percent(share, f"plain wire {bare_per_s:.1f}/s"),
+            percent(theirs.share_of_limit / bare.share_of_limit if theirs else 1),
+            "95%",
+            share >= 0.95,
         )
 
 

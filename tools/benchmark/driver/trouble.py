@@ -12,7 +12,7 @@ from .results import Figure, Row, both, percent, rivals
 from .rig import MBGATE, MBUSD, Bench
 
 HEALTHY, OFFLINE = 1, 2
-TEST_PAUSE_US = 3_000_000  # longer than any pause within one test of an offline device
+TEST_PAUSE_US = 4_000_000  # longer than any pause within a test, or while a device goes offline
 
 
 def whole_cycles(requests: list[Frame], end_us: int) -> tuple[int, int]:
@@ -106,7 +106,7 @@ def faulty_line(bench: Bench) -> Iterator[Row]:
             rig.line.command(f"fault bus0 damage {chance}")
             rig.line.command(f"seed bus0 {next(seeds[who])}")
             if who == MBGATE:
-                port = rig.start_gateway(who, f"retries = {retries}", timeout_ms)
+                port = rig.start_gateway(who, f"timeout = {timeout_ms}ms\nretries = {retries}")
             else:
                 port = rig.start_mbusd(timeout_ms=timeout_ms, retries=retries)
             writers = [

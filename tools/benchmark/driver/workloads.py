@@ -70,7 +70,7 @@ def sweeps(bench: Bench) -> Iterator[Row]:
 
 def lossy_line(bench: Bench) -> Iterator[Row]:
     """Each gateway's answers a second with one reply in twenty lost at random, against its own on
-    the sound line. The timeout is 500 ms."""
+    the sound line. mbusd's timeout is 500 ms, and so is the limit of mbgate's `auto`."""
     seeds = {who: count(1) for who in (MBGATE, MBUSD)}
 
     def measure(who: str) -> Figure:
