@@ -86,21 +86,6 @@ void skip_free(struct comparison *comparison)
         master_close(comparison->master);
 }
 
-/* Adjoining ranges add up. */
-static bool is_covered(const struct device_config *config, struct span span)
-{
-    for (unsigned address = span.first; address < span_end(span);) {
-        size_t i = 0;
-        while (i < config->skip_count &&
-               !span_contains(config->skip_unchanged[i], (struct span){span.table, address, 1}))
-            i++;
-        if (i == config->skip_count)
-            return false;
-        address = span_end(config->skip_unchanged[i]);
-    }
-    return true;
-}
-
 /* The comparison may take half of the time that the write has. */
 static time_us give_up_at(const struct request *write)
 {
@@ -113,7 +98,8 @@ static bool may_be_skipped(const struct request *write, struct span *span,
     const struct device *device = write->device;
     const struct device_config *config = device->bus->config.devices[device->address];
     return config && !device->is_broadcast && !write->is_stop && !write->transaction.started &&
-           plain_write(&write->pdu, span, data) && is_covered(config, *span) &&
+           plain_write(&write->pdu, span, data) &&
+           spans_cover(config->skip_unchanged, config->skip_count, *span) &&
            !includes_stop(config, *span, data) && now >= device_settled_at(device, *span) &&
            !stop_is_waiting(device);
 }

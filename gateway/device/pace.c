@@ -51,7 +51,7 @@ void pace_note_heard(struct pace *pace, bool is_in_turn, time_us now)
 
 void pace_note_reply(struct pace *pace, time_us took_us, time_us at_most_us)
 {
-    pace->unsure_us = pace_is_prompt(pace, took_us) ? 0 : at_most_us;
+    pace->unsure_us = at_most_us > 0 && !pace_is_prompt(pace, took_us) ? at_most_us : 0;
     pace->typical_us = pace_is_known(pace) ? (7 * pace->typical_us + took_us) / 8 : took_us;
     pace->typical_us = time_max(pace->typical_us, 1);
     add_sample(&pace->replies, took_us);

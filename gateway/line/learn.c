@@ -81,7 +81,8 @@ static void learn_shape(struct device *device, const struct turn *turn, const st
     struct span span;
     if (pdu_read_span(&turn->frame.pdu, &span) && pdu_holds(reply, span)) {
         probes_note_read(&device->probes, span);
-        if (turn->kind == TURN_GUESS)
+        /* The entry of a guess that may be cut short has no signature: see turn.c. */
+        if (turn->kind == TURN_GUESS && !repertoire_has(&device->repertoire, turn->signature))
             repertoire_note_answer(&device->repertoire, turn->signature, 0);
     }
     uint32_t bit = reply->bytes[0] < 32 ? 1U << reply->bytes[0] : 0;

@@ -55,10 +55,6 @@ void line_break(struct bus *bus, time_us now)
     receiver_clear(&line->receiver);
     line->settle_at = NEVER;
     line->state = LINE_FREE;
-    /* Trials count on hearing every reply that comes out of turn. */
-    for (unsigned address = 0; address < UNIT_COUNT; address++)
-        if (bus->devices[address])
-            recovery_step(&bus->devices[address]->recovery, RECOVERY_FRAME_LOST);
 }
 
 static struct bus_action wait_until(time_us deadline)

@@ -6,7 +6,7 @@
 #define UNMEASURED_US (2 * TIMEOUT_LEAST_US)
 #define LAST_CHANCE_US (300 * MILLISECONDS)
 #define LONG_TEST_US (1500 * MILLISECONDS)
-#define WRITE_MARGIN_US (100 * MILLISECONDS)
+#define GIVE_WAY_US (100 * MILLISECONDS) /* A wait ends so long before a write would expire. */
 #define LATELY_US (60 * SECONDS)
 enum {
     OVERDUE_FRAMES_MAX = 2
@@ -130,7 +130,7 @@ static time_us write_due_at(const struct bus *bus)
         const struct request *write = CONTAINER_OF(link, struct request, in_writes);
         if (!write->transaction.sent && write->write_slot == WRITE_SLOT_NONE &&
             (write->device != turn->device || !turn->is_write))
-            at = time_min(at, write->expires_at - WRITE_MARGIN_US);
+            at = time_min(at, write->expires_at - GIVE_WAY_US);
     }
     return at;
 }

@@ -93,10 +93,11 @@ static bool choose_probe(struct situation *s)
 {
     const struct device *device = s->device;
     struct pdu probe;
+    if (!has_time_for_probe(device))
+        return false;
     enum probe_choice choice = probe_choose(device, &device->bus->ledger, &s->plan->frame.pdu,
                                             &s->wanted, s->doubt.serial, &probe, s->now);
-    if (choice == PROBE_NONE || (choice == PROBE_PARTIAL && !s->request->is_read) ||
-        !has_time_for_probe(device))
+    if (choice == PROBE_NONE || (choice == PROBE_PARTIAL && !s->request->is_read))
         return false;
     s->plan->frame.pdu = probe;
     s->plan->kind = choice == PROBE_GUESSED ? TURN_GUESS : TURN_PROBE;
@@ -128,12 +129,8 @@ static struct step send_when_clear(struct situation *s, time_us at, enum wait ca
 /* Trials keep a device's watchdog fed, and end the doubt sooner if the device is quick. */
 static bool may_be_left_alone(const struct device *device)
 {
-    const struct pace *pace = &device->pace;
-    if (device_is_watched(device) || (device->config.late_window_us > 0 && is_quick(device)))
-        return false;
-    if (!pace_is_known(pace))
-        return device_learns_timeout(device);
-    return !is_quick(device);
+    return !device_is_watched(device) &&
+           (pace_is_known(&device->pace) ? !is_quick(device) : device_learns_timeout(device));
 }
 
 static struct step send_trial(struct situation *s, time_us earliest, time_us latest,

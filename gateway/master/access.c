@@ -73,22 +73,11 @@ static bool grants_every_unit(const struct client_rule *rule)
     return true;
 }
 
-/* Adjoining ranges add up. */
 static bool is_writable(const struct client_rule *rule, const struct pdu *request)
 {
     struct span span;
-    if (!pdu_write_span(request, &span))
-        return false;
-    for (unsigned address = span.first; address < span_end(span);) {
-        size_t i = 0;
-        while (i < rule->writable_count &&
-               !span_contains(rule->writable[i], (struct span){span.table, address, 1}))
-            i++;
-        if (i == rule->writable_count)
-            return false;
-        address = span_end(rule->writable[i]);
-    }
-    return true;
+    return pdu_write_span(request, &span) &&
+           spans_cover(rule->writable, rule->writable_count, span);
 }
 
 const char *access_refusal(const struct master *master, struct target target,

@@ -297,3 +297,16 @@ void span_copy(struct span to, uint8_t *to_data, struct span from, const uint8_t
         if (bit_get(from_data, at - from.first))
             bit_set(to_data, at - to.first);
 }
+
+bool spans_cover(const struct span *spans, size_t count, struct span inner)
+{
+    for (unsigned address = inner.first; address < span_end(inner);) {
+        size_t i = 0;
+        while (i < count && !span_contains(spans[i], (struct span){inner.table, address, 1}))
+            i++;
+        if (i == count)
+            return false;
+        address = span_end(spans[i]);
+    }
+    return true;
+}

@@ -188,6 +188,9 @@ static inline bool span_contains(struct span outer, struct span inner)
            span_end(inner) <= span_end(outer);
 }
 
+/* True if every address of `inner` lies in one of the spans. Adjoining spans add up. */
+bool spans_cover(const struct span *spans, size_t count, struct span inner);
+
 /* Both, and all between them. They are in one table. */
 static inline struct span span_union(struct span a, struct span b)
 {

@@ -90,6 +90,22 @@ TEST(a_device_that_takes_only_writes_is_back_within_three)
     assert_int_equal(device_1()->counters.timed_resyncs, 1);
 }
 
+TEST(a_connection_that_is_closed_between_writes_does_not_start_the_trials_afresh)
+{
+    use_network(FRAMING_RTU, MEDIUM_STREAM);
+    bus_plan()->idle_timeout_us = 100 * MS;
+    add_model(1)->writes_only = true;
+    assert_true(write_works(1));
+    lose_frames(true);
+    unsigned failures = 0;
+    for (int i = 0; i < 8; i++) {
+        wait_for(200 * MS);
+        failures += !write_works(1);
+    }
+    assert_true(rig.ports[DRIVES].reopens >= 8);
+    assert_between(failures, 1, 3);
+}
+
 TEST(a_device_that_is_steadily_late_does_not_pass_its_trials)
 {
     struct model *device = add_model(1);
