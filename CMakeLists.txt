@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(mbgate VERSION 1.0.0 DESCRIPTION "Modbus gateway and multi-master protocol bridge"
+project(mbgate VERSION 1.1.0 DESCRIPTION "Modbus gateway and multi-master protocol bridge"
         LANGUAGES C)
 
 option(MBGATE_TLS "Modbus/TCP Security (needs GnuTLS)" ON)

@@ -49,7 +49,7 @@ spec:
           - {name: net.ipv4.ip_unprivileged_port_start, value: "502"}
       containers:
         - name: mbgate
-          image: mbgate:1.0.0 # built from the Dockerfile, and put where the nodes find it
+          image: mbgate:1.1.0 # built from the Dockerfile, and put where the nodes find it
           ports:
             - {name: modbus, containerPort: 502, hostPort: 502}
             - {name: http, containerPort: 8502}

@@ -4,7 +4,10 @@
 #include "gateway/core.h"
 #include "gateway/line/hear.h"
 #include "gateway/line/listen/listening.h"
+#include "gateway/master/deliver.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/intake.h"
+#include "gateway/queue/write_slot.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -35,6 +38,8 @@ bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now)
             !(bus->devices[address] = device_create(bus, (uint8_t)address)))
             return false;
     }
+    if (config->listens && !bus->listening && !(bus->listening = listening_create(bus)))
+        return false;
     return control_prepare(bus, config, now);
 }
 
@@ -57,6 +62,14 @@ static void configure_device(struct device *device, const struct device_config *
     if (!device_configure(device, config, &bus->config))
         device_report(device, (struct fault){.kind = FAULT_NO_CACHE_MEMORY}, now);
     intake_wake_held(device);
+}
+
+static bool has_owned_device(const struct bus_config *config)
+{
+    for (unsigned address = 1; address < UNIT_COUNT; address++)
+        if (config->devices[address] && config->devices[address]->ownership.owner_count > 0)
+            return true;
+    return false;
 }
 
 void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now)
@@ -87,15 +100,20 @@ void bus_configure(struct bus *bus, const struct bus_config *config, size_t inde
     }
     if (bus->devices[0] && bus->devices[0]->is_broadcast)
         bus->devices[0]->config.gap_us = greatest_gap_us;
+    if (bus->devices[0])
+        bus->devices[0]->reaches_all = config->broadcast || has_owned_device(config);
     control_configure(bus, now);
+    if (bus->listening)
+        listening_configure(bus);
     bus_wake(bus);
 }
 
 void bus_destroy(struct bus *bus, time_us now)
 {
     bus_set_port(bus, PORT_DOWN, now);
-    master_close(bus->refresher);
+    master_free(bus->refresher);
     control_destroy(bus);
+    free(bus->listening);
     list_remove(&bus->in_ready);
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         if (bus->devices[address])
@@ -120,6 +138,7 @@ void bus_set_port(struct bus *bus, enum port_state state, time_us now)
             if (bus->devices[address])
                 cache_empty(&bus->devices[address]->cache);
     }
+    deliver_finished(bus->gateway, now);
 }
 
 void bus_begin_sending(struct bus *bus)
@@ -141,12 +160,17 @@ void bus_receive(struct bus *bus, const uint8_t *bytes, size_t length, time_us n
         listening_receive(bus, bytes, length, now);
     else if (bus->port == PORT_UP)
         hear_bytes(bus, bytes, length, now);
+    deliver_finished(bus->gateway, now);
 }
 
 struct bus_action bus_step(struct bus *bus, time_us now)
 {
     struct bus_action action = {.kind = BUS_WAIT, .deadline = NEVER};
     time_us control_at = control_step(bus, now);
+    write_slots_step(bus, now);
+    deliver_finished(bus->gateway, now);
+    if (bus->listening)
+        control_at = time_min(control_at, listening_step(bus, now));
     if (bus->port == PORT_UP && !bus->listening)
         action = line_step(bus, now);
     else if (bus->port == PORT_IDLE && bus->queue.length > 0)
@@ -154,35 +178,7 @@ struct bus_action bus_step(struct bus *bus, time_us now)
     if (action.kind == BUS_REOPEN || action.kind == BUS_CLOSE)
         bus_set_port(bus, action.kind == BUS_CLOSE ? PORT_IDLE : PORT_OPENING, now);
     queue_expire(bus, now);
+    deliver_finished(bus->gateway, now);
     action.deadline = time_min(action.deadline, time_min(control_at, bus->queue.next_expiry));
     return action;
-}
-
-double bus_load(const struct bus *bus, time_us now)
-{
-    double load = meter_rate(&bus->busy_us, now) / SECONDS;
-    return load < 1 ? load : 1;
-}
-
-struct counters bus_counters(const struct bus *bus)
-{
-    struct counters sum = {0};
-    for (unsigned address = 0; address < UNIT_COUNT; address++) {
-        if (!bus->devices[address])
-            continue;
-        const struct counters *counters = &bus->devices[address]->counters;
-        sum.requests += counters->requests;
-        sum.cache_hits += counters->cache_hits;
-        sum.cache_misses += counters->cache_misses;
-        sum.shared += counters->shared;
-        sum.frames += counters->frames;
-        sum.retries += counters->retries;
-        sum.probes += counters->probes;
-        sum.refreshes += counters->refreshes;
-        sum.timed_resyncs += counters->timed_resyncs;
-        sum.widened += counters->widened;
-        sum.replies += counters->replies;
-        sum.exceptions += counters->exceptions;
-    }
-    return sum;
 }

@@ -2,9 +2,10 @@
 #pragma once
 
 #include "gateway/device/device.h"
+#include "gateway/diagnosis/report.h"
 #include "gateway/line/line.h"
-#include "gateway/master/master.h"
 #include "gateway/queue/queue.h"
+#include "gateway/queue/window.h"
 
 struct bus {
     struct gateway *gateway;
@@ -38,24 +39,8 @@ struct bus {
     struct ledger ledger;
 };
 
-/* The share of the last few seconds, from 0 to 1, in which the line was taken. */
-double bus_load(const struct bus *bus, time_us now);
-
-/* The sum of its devices' counters. */
-struct counters bus_counters(const struct bus *bus);
-
 /* These two fail only if memory runs out. A bus is prepared before it is configured. */
 struct bus *bus_create(struct gateway *gateway, time_us now);
 bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now);
 void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now);
 void bus_destroy(struct bus *bus, time_us now);
-
-/* True if the device's port is up and it has answered, and it has not gone offline since. */
-bool device_is_online(const struct device *device);
-
-void device_report(struct device *device, struct fault fault, time_us now);
-void bus_trace(const struct bus *bus, struct trace trace, time_us at);
-
-/* Empties the caches that a write to `target` may make stale, all of them for a broadcast, and
- * starts its time to settle. */
-void bus_note_write(struct device *target, const struct pdu *write, time_us now);

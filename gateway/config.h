@@ -2,7 +2,7 @@
  * checks them, and keeps them alive and unchanged while a gateway uses them. */
 #pragma once
 
-#include "gateway/modbus/pdu.h"
+#include "gateway/modbus/pattern.h"
 #include "gateway/modbus/uart_setting.h"
 
 #include <string.h>
@@ -32,26 +32,11 @@ struct length_rule {
     uint8_t function, base, count_at;
 };
 
-/* A write to exactly `span` stops a motor if its data equal `data` in the bits of `mask`. Both are
- * laid out as in the reply to a read. */
-struct stop {
-    struct span span;
-    uint8_t data[PDU_DATA_MAX], mask[PDU_DATA_MAX];
-};
-
-/* One write of on_owner_lost. If it keeps bits of the words in `read`, those are read first. */
-struct fallback_write {
-    struct pdu pdu;             /* with those bits at 0 */
-    struct span read;           /* count 0 if it keeps none */
-    unsigned read_at;           /* where they stand in `pdu` */
-    uint8_t kept[PDU_DATA_MAX]; /* laid out as in the reply to `read` */
-};
-
 struct ownership_config {
     const char *const *owners; /* names of client rules, highest first */
     size_t owner_count;
     time_us timeout_us;
-    const struct fallback_write *on_lost; /* at most MASTER_WINDOW */
+    const struct partial_write *on_lost; /* at most MASTER_WINDOW */
     size_t on_lost_count;
     uint8_t unit; /* the ID that those are shown under */
 };
@@ -118,7 +103,7 @@ struct device_config {
     size_t cache_count;
     const struct span *merges; /* reading these has no side effect */
     size_t merge_count;
-    const struct stop *stops; /* from its profile */
+    const struct pattern *stops; /* from its profile */
     size_t stop_count;
     struct ownership_config ownership;
     const struct span *skip_unchanged;

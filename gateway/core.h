@@ -16,6 +16,7 @@ struct gateway {
     uint64_t masters_opened;
     size_t accounts_per_master;
     struct link ready_buses, ready_masters;
+    struct link finished; /* These requests are delivered before the core returns. */
 
     time_us started_at;
     struct meter requests;

@@ -1,6 +1,9 @@
 #include "gateway/core.h"
 
-#include "gateway/master/access.h"
+#include "gateway/control/control.h"
+#include "gateway/master/deliver.h"
+#include "gateway/master/review.h"
+#include "gateway/queue/transfer.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -18,6 +21,7 @@ struct gateway *gateway_create(const struct gateway_config *config, struct obser
     list_init(&gateway->unlisted);
     list_init(&gateway->ready_buses);
     list_init(&gateway->ready_masters);
+    list_init(&gateway->finished);
     if (!gateway_configure(gateway, config, now)) {
         gateway_destroy(gateway);
         return NULL;
@@ -53,18 +57,42 @@ static void destroy_others(struct bus *const *buses, size_t count, struct bus *c
             bus_destroy(buses[i], now);
 }
 
-/* The running bus that `config` describes, unless it is among `taken`. Several buses may connect
- * to one host, so the name decides between equals. */
-static struct bus *find_bus(const struct gateway *gateway, const struct bus_config *config,
-                            struct bus *const *taken, size_t taken_count)
+static bool can_live_on(const struct bus *bus, const struct bus_config *config)
+{
+    return strcmp(bus->config.port, config->port) == 0 && bus->config.listens == config->listens &&
+           bus->config.wire.framing == config->wire.framing &&
+           bus->config.wire.medium == config->wire.medium;
+}
+
+/* Finds the running buses that live on. Several may connect to one host, so those that keep their
+ * names choose first. */
+static void find_buses(const struct gateway *gateway, const struct gateway_config *config,
+                       struct bus **buses)
+{
+    for (int by_name = true; by_name >= false; by_name--) {
+        for (size_t i = 0; i < config->bus_count; i++) {
+            for (size_t j = 0; j < gateway->bus_count && !buses[i]; j++) {
+                struct bus *bus = gateway->buses[j];
+                if (can_live_on(bus, &config->buses[i]) &&
+                    !contains(buses, config->bus_count, bus) &&
+                    (!by_name || strcmp(bus->config.name, config->buses[i].name) == 0))
+                    buses[i] = bus;
+            }
+        }
+    }
+}
+
+/* Returns the running bus that has the name in `config`; or else one that has its port and does not
+ * live on; or NULL. */
+static struct bus *predecessor_of(const struct gateway *gateway, const struct bus_config *config,
+                                  struct bus *const *kept, size_t kept_count)
 {
     struct bus *found = NULL;
     for (size_t i = 0; i < gateway->bus_count; i++) {
         struct bus *bus = gateway->buses[i];
-        if (strcmp(bus->config.port, config->port) == 0 && bus->config.listens == config->listens &&
-            bus->config.wire.framing == config->wire.framing &&
-            bus->config.wire.medium == config->wire.medium && !contains(taken, taken_count, bus) &&
-            (!found || strcmp(bus->config.name, config->name) == 0))
+        if (strcmp(bus->config.name, config->name) == 0)
+            return bus;
+        if (strcmp(bus->config.port, config->port) == 0 && !contains(kept, kept_count, bus))
             found = bus;
     }
     return found;
@@ -93,8 +121,8 @@ static bool prepare(struct gateway *gateway, const struct gateway_config *config
             return false;
         gateway->accounts_per_master = accounts;
     }
+    find_buses(gateway, config, buses);
     for (size_t i = 0; i < config->bus_count; i++) {
-        buses[i] = find_bus(gateway, &config->buses[i], buses, i);
         if (!buses[i])
             buses[i] = bus_create(gateway, now);
         if (!buses[i] || !bus_prepare(buses[i], &config->buses[i], now)) {
@@ -103,19 +131,6 @@ static bool prepare(struct gateway *gateway, const struct gateway_config *config
         }
     }
     return true;
-}
-
-static void update_master(struct master *master, const struct gateway_config *config)
-{
-    struct listener_config *listener = &master->listener;
-    size_t i = 0;
-    while (i < config->listener_count && strcmp(config->listeners[i].name, listener->name) != 0)
-        i++;
-    if (i < config->listener_count)
-        *listener = config->listeners[i];
-    else if (listener->bus != NONE) /* an index that means nothing any more */
-        listener->units = (struct unit_set){0};
-    master->rule = access_match(config, master);
 }
 
 /* Accounts go by the buses' places in the configuration, which may have changed. */
@@ -132,18 +147,30 @@ bool gateway_configure(struct gateway *gateway, const struct gateway_config *con
     if (!prepare(gateway, config, buses, now))
         return false;
 
+    struct link stops;
+    list_init(&stops);
+    for (size_t i = 0; i < config->bus_count; i++) {
+        struct bus *former = predecessor_of(gateway, &config->buses[i], buses, config->bus_count);
+        if (former && former != buses[i])
+            control_inherit(buses[i], former);
+        if (former && !contains(buses, config->bus_count, former))
+            transfer_take_stops(&stops, former, buses[i], &config->buses[i]);
+    }
     destroy_others(gateway->buses, gateway->bus_count, buses, config->bus_count, now);
     memcpy(gateway->buses, buses, sizeof buses);
     gateway->bus_count = config->bus_count;
     gateway->config = config;
     for (size_t i = 0; i < config->bus_count; i++)
         bus_configure(buses[i], &config->buses[i], i, now);
-    LIST_EACH (at, &gateway->masters)
-        update_master(CONTAINER_OF(at, struct master, in_gateway), config);
     reset_accounts(gateway, &gateway->masters);
     reset_accounts(gateway, &gateway->unlisted);
     for (size_t i = 0; i < config->bus_count; i++)
         scheduler_reset(buses[i]);
+    transfer_submit_stops(&stops, now);
+    review_masters(gateway, now);
+    for (size_t i = 0; i < config->bus_count; i++)
+        control_review(buses[i], now);
+    deliver_finished(gateway, now);
     return true;
 }
 

@@ -18,11 +18,15 @@ struct device;
 struct master;
 struct request;
 struct session;
+struct answer;
 
-/* The core's only callbacks. Either may be NULL; neither may call into the core, except to read. */
+/* The core's only callbacks. Any may be NULL; none may call into the core, except to read. */
 struct observer {
     void (*fault)(void *context, const struct fault *fault);
     void (*trace)(void *context, const struct trace *trace);
+    /* A master's write has ended, in whatever way. */
+    void (*write)(void *context, const struct master *master, uint8_t unit,
+                  const struct answer *answer);
     void *context;
 };
 
@@ -32,8 +36,9 @@ struct gateway *gateway_create(const struct gateway_config *config, struct obser
 
 /* Changes the configuration of a running gateway; the old one may be freed afterwards. A bus with
  * the same port, framing and mode lives on, with its context, its queue and what it knows of its
- * devices. Any other is freed, and its requests fail. Masters stay, under the new rules and map.
- * False if memory ran out, and then the old configuration holds. */
+ * devices. Any other is freed, and its requests fail; but a bus with its name or its port takes
+ * over its waiting stops, and who has control. Masters stay, and the new rules apply to their
+ * waiting writes too. False if memory ran out, and then the old configuration holds. */
 bool gateway_configure(struct gateway *gateway, const struct gateway_config *config, time_us now);
 
 /* Frees every bus and master too. Close sessions first. */
@@ -112,8 +117,11 @@ struct answer {
     enum outcome outcome;
     const struct pdu *request, *reply;
     const char *refusal; /* why it may not be sent, or NULL */
-    bool cancelled;      /* It was a write slot, and a stop came after it. */
-    bool barred;         /* `refusal` is not the access rules', but its device's or its bus's */
+    bool was_sent;       /* It went on the line. */
+    bool lacks_values;   /* It ended as a write slot, so `request` shows only its addresses. */
+    bool read_failed; /* Its open bits could not be read, and `reply` is the reply to that read. */
+    bool cancelled;   /* It was a write slot, and a stop came after it. */
+    bool barred;      /* `refusal` is not the access rules', but its device's or its bus's */
     bool unheard;     /* a listening bus has no such value now; it may have parts of it, or soon */
     time_us asked_at; /* of data from a device: when the read that brought it went on the wire */
 };
@@ -161,10 +169,21 @@ bool master_is_shut_out(const struct master *master);
 /* Needs room. The request may be answered at once. */
 struct request *master_submit(struct master *master, struct submission submission, time_us now);
 
-/* Submits writes to one unit that belong together, with tags counting up from the first's; needs
- * room for them all. If the access rules refuse one, they refuse all. No other write to the device
- * falls between them, and after one fails the rest get 0x06 and never run. */
-void master_submit_chain(struct master *master, struct submission first, size_t count, time_us now);
+/* A chain is writes to one unit that belong together. If the access rules refuse one, they refuse
+ * all. No other write to the device falls between them, and after one fails the rest get 0x06 and
+ * never run. But the rest of a stop still goes if a write of it is only left unanswered. */
+struct chain {
+    uint8_t unit;
+    const struct partial_write *writes;
+    size_t count;
+    bool is_stop_command; /* If one of the writes is a stop, they all are. */
+    bool awaits_values;   /* The master has more to give, with write_slot_fill(). */
+};
+
+/* Needs room for all the writes, and a master with no other request if the chain takes a write
+ * slot. Their tags count up from `tag`. Returns the first, which stands for the slot. */
+struct request *master_submit_chain(struct master *master, struct chain chain, int32_t tag,
+                                    time_us now);
 
 /* The oldest answer not yet released, or NULL. */
 struct request *master_answer(const struct master *master);
@@ -175,28 +194,24 @@ struct answer request_answer(const struct request *request);
  * and a write still runs. */
 void master_release(struct request *request);
 
-/* Write slots. A write whose values depend on a read takes its place in the device's order when it
- * arrives, as a chain with the right functions and addresses and any values. Later writes wait
- * behind it. Its master is named when all earlier ones have finished; it then reads what it needs,
- * and fills the slot in. Until then nothing of it is sent, and it can fail like any request: by
- * the access rules, after max_wait, or because a stop came after it and it is no stop itself.
- * Closing the master gives the slot up. */
-
-/* Needs a master with no requests. Returns the first of the chain, which stands for the slot. */
-struct request *master_take_write_slot(struct master *master, struct submission first, size_t count,
-                                       bool is_stop, time_us now);
+/* Write slots. A chain that has open bits, or awaits values, takes its place in the device's order
+ * when it arrives, and later writes wait behind it. When all earlier ones have finished, the core
+ * reads the open bits from the device and sends the chain. Until then it can fail like any request,
+ * or because a stop came after it and it is no stop itself.
+ *
+ * If it awaits values, its master is named first, reads what it needs, and fills the slot in.
+ * Closing the master before that gives the slot up. */
 
 /* True from when no write stands before it, until it is filled in or fails. */
 bool write_slot_has_turn(const struct request *slot);
 
 /* Needs the turn, and the read before to be released. It reads from the device, never the cache,
- * and for a stop even from one that is offline. Unless `at_once`, it first waits out `settle` after
- * a write to `span`; a stop for half of max_wait at most. */
-struct request *write_slot_read(struct request *slot, struct span span, bool at_once, time_us now);
+ * and for a stop even from one that is offline. It waits for a recent write to `span` to settle. */
+struct request *write_slot_read(struct request *slot, struct span span, time_us now);
 
-/* Needs a slot that has not failed, and as many writes as it was taken for, alike but for their
- * values. It need not have the turn. */
-void write_slot_fill(struct request *slot, const struct pdu *writes, time_us now);
+/* Needs a slot that has not failed, and the chain's writes again, with more of their bits set. It
+ * need not have the turn. */
+void write_slot_fill(struct request *slot, const struct partial_write *writes);
 
 /* Devices, as far as the overlay must know them. */
 
@@ -208,9 +223,6 @@ uint64_t device_outages(const struct device *device);
 
 /* True if any write has gone to it since its bus was first configured. */
 bool device_was_written(const struct device *device);
-
-/* Until then, a read of `span` may not yet show what was written there. */
-time_us device_settled_at(const struct device *device, struct span span);
 
 /* The overlay: what is built on top of the core and has to be called by it. */
 
@@ -239,6 +251,8 @@ struct overlay {
     /* A write that went on a line has finished. It is told before the next write slot has its turn.
      */
     void (*written)(void *context, const struct write_event *event);
+    /* Gives what the device last confirmed for all of `span`. False if that is not known. */
+    bool (*recall)(void *context, const struct device *device, struct span span, uint8_t *data);
     /* Answers at once for one of the configuration's virtual units, if the access rules allow the
      * request. False if it has no value to give, and the gateway then fails it with 0x0B. */
     bool (*answer)(void *context, uint8_t unit, const struct pdu *request, struct pdu *reply,

@@ -1,6 +1,7 @@
 #include "gateway/inspect.h"
 
 #include "gateway/core.h"
+#include "gateway/diagnosis/figures.h"
 
 #include <assert.h>
 

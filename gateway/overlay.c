@@ -21,8 +21,3 @@ bool device_was_written(const struct device *device)
 {
     return bit_get(device->bus->queue.written.bits, device->address);
 }
-
-time_us device_settled_at(const struct device *device, struct span span)
-{
-    return cache_settled_at(&device->cache, span);
-}

@@ -29,6 +29,11 @@ static inline void bit_set(uint8_t *bits, unsigned index)
     bits[index / 8] |= (uint8_t)(1U << (index % 8));
 }
 
+static inline void bit_clear(uint8_t *bits, unsigned index)
+{
+    bits[index / 8] &= (uint8_t) ~(1U << (index % 8));
+}
+
 static inline unsigned count_min(unsigned a, unsigned b)
 {
     return a < b ? a : b;

@@ -2,21 +2,30 @@
 
 #include "gateway/bus.h"
 #include "gateway/control/owner.h"
-#include "gateway/line/listen/listening.h"
-
-#include <stdlib.h>
+#include "gateway/control/ownership.h"
+#include "gateway/queue/written.h"
 
 bool control_prepare(struct bus *bus, const struct bus_config *config, time_us now)
 {
-    if (config->listens && !bus->listening && !(bus->listening = listening_create(bus)))
-        return false;
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         const struct device_config *wanted = config->devices[address];
-        if (wanted && !(owner_prepare(bus->devices[address], wanted, now) &&
+        if (wanted && !(ownership_prepare(bus->devices[address], wanted, now) &&
                         skip_prepare(bus->devices[address], wanted, now)))
             return false;
     }
     return true;
+}
+
+void control_inherit(struct bus *bus, const struct bus *former)
+{
+    for (size_t i = 0; i < former->shared_count; i++) {
+        const struct device *from = former->devices[former->shared[i]];
+        struct device *to = bus->devices[from->address];
+        if (from->ownership && to && to->ownership)
+            ownership_inherit(to->ownership, from->ownership);
+        if (to)
+            written_inherit(to, from);
+    }
 }
 
 void control_configure(struct bus *bus, time_us now)
@@ -27,10 +36,16 @@ void control_configure(struct bus *bus, time_us now)
         if (!device || !(device->ownership || device->comparison.master))
             continue;
         bus->shared[bus->shared_count++] = (uint8_t)address;
-        owner_configure(device, bus->config.devices[address], now);
+        if (device->ownership)
+            ownership_configure(device, bus->config.devices[address], now);
     }
-    if (bus->listening)
-        listening_configure(bus);
+}
+
+void control_review(struct bus *bus, time_us now)
+{
+    for (size_t i = 0; i < bus->shared_count; i++)
+        if (bus->devices[bus->shared[i]]->ownership)
+            owner_review(bus->devices[bus->shared[i]], now);
 }
 
 void control_destroy(struct bus *bus)
@@ -38,15 +53,23 @@ void control_destroy(struct bus *bus)
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         if (!bus->devices[address])
             continue;
-        owner_destroy(bus->devices[address]->ownership);
+        ownership_destroy(bus->devices[address]->ownership);
         skip_free(&bus->devices[address]->comparison);
     }
-    free(bus->listening);
+}
+
+void control_note_end(const struct request *request, time_us now)
+{
+    struct bus *bus = request->device->bus;
+    if (bus->shared_count == 0)
+        return;
+    owner_note_end(request, now);
+    bus_wake(bus);
 }
 
 time_us control_step(struct bus *bus, time_us now)
 {
-    time_us deadline = bus->listening ? listening_step(bus, now) : NEVER;
+    time_us deadline = NEVER;
     for (size_t i = 0; i < bus->shared_count; i++) {
         struct device *device = bus->devices[bus->shared[i]];
         deadline = time_min(deadline, owner_step(device, now));

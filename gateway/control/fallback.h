@@ -1,42 +1,44 @@
-/* Sending a device's on_owner_lost. Its writes go as one chain at high priority, and are the only
- * ones that the gateway ever repeats: until the device acknowledges them all or refuses one, or
- * they are called off. Where a write keeps some bits of a word, the word is read first. */
+/* The fallback sends a device's on_owner_lost, as a chain of stops. These are the only writes that
+ * the gateway ever repeats. All tries have the same request IDs, so the late reply to one ends the
+ * next as surely as that try's own. */
 #pragma once
 
 #include "gateway/queue/request.h"
 
 struct fallback {
     struct device *device;
-    struct master *master;
-    const struct ownership_config *config; /* or NULL */
-    bool owed;
-    time_us retry_at, pause_us;
-
-    /* The try in hand. */
-    enum {
-        FALLBACK_IDLE,
-        FALLBACK_PREPARING, /* it holds `slot` */
-        FALLBACK_QUEUED,
-        FALLBACK_ENDING, /* the answers that are still to come do not matter */
-    } state;
-    struct request *slot;
-    size_t prepared; /* so many of `writes` have their values */
-    struct pdu writes[MASTER_WINDOW];
+    struct master *master; /* It has one try under way at most. */
+    uint64_t first_id; /* The chain's request IDs count from this, which is 0 if nothing is owed. */
+    uint64_t writes_hash; /* Those IDs stand for these writes. */
+    size_t unconfirmed;   /* So many writes of the current try have not been acknowledged. */
+    time_us failed_at;    /* The last try failed then, */
+    bool met_silence;     /* perhaps unanswered, */
+    time_us pause_us;     /* and the next follows so much later. This is 0 before the first. */
 };
 
-/* False if memory ran out. */
+enum fallback_result {
+    FALLBACK_GOES_ON,
+    FALLBACK_ACKNOWLEDGED,
+    FALLBACK_REFUSED, /* The device has answered with exception 1, 2 or 3. */
+};
+
+/* Returns false if memory ran out. */
 bool fallback_init(struct fallback *fallback, struct device *device, time_us now);
 void fallback_free(struct fallback *fallback);
 
-/* What is owed stays owed, if `config` still has something to send. */
-void fallback_configure(struct fallback *fallback, const struct ownership_config *config,
-                        time_us now);
+/* The device's configuration has on_owner_lost, and that is owed from now on. No reply to an
+ * earlier try counts. */
+void fallback_begin(struct fallback *fallback, time_us now);
 
-/* False if there is nothing to send. */
-bool fallback_begin(struct fallback *fallback, time_us now);
+/* It is still owed after a reload, and begins anew if that has changed the writes or the bus. */
+void fallback_resume(struct fallback *fallback, time_us now);
 
 /* A try that has begun on the line is still completed. */
 void fallback_call_off(struct fallback *fallback, time_us now);
 
-/* Does what is due, and returns when to call again. */
+/* A request to the device has finished, which may be part of a try. */
+enum fallback_result fallback_note_end(struct fallback *fallback, const struct request *request,
+                                       time_us now);
+
+/* Starts a try if one is due, and returns when to call again. */
 time_us fallback_step(struct fallback *fallback, time_us now);

@@ -1,54 +1,45 @@
 #include "gateway/control/skip.h"
 
 #include "gateway/bus.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/intake.h"
 #include "gateway/queue/stop.h"
+#include "gateway/queue/written.h"
 
-#include <string.h>
+#include <stdlib.h>
 
 /* A device that does not answer the read would otherwise delay every write by a timeout. */
 #define REST_US (10 * SECONDS)
 
-/* What a well-formed write of function 5, 6, 15 or 16 gives, laid out as in the reply to a read. */
-static bool plain_write(const struct pdu *write, struct span *span, uint8_t data[PDU_DATA_MAX])
+/* Takes the pattern of a well-formed write of function 5, 6, 15 or 16. */
+static bool plain_write(const struct pdu *write, struct pattern *pattern)
 {
     uint8_t function = write->bytes[0];
-    if (!pdu_write_span(write, span) || function > FUNCTION_WRITE_REGISTERS)
+    if (function > FUNCTION_WRITE_REGISTERS || !pattern_of_write(write, pattern))
         return false;
-    const uint8_t *given = write->bytes + (function == table_write_one(span->table) ? 3 : 6);
-    memset(data, 0, PDU_DATA_MAX);
-    span_copy(*span, data, *span, given);
-    return function != FUNCTION_WRITE_COIL || word_get(given) == 0 || word_get(given) == 0xFF00;
+    unsigned value = word_get(write->bytes + 3);
+    return function != FUNCTION_WRITE_COIL || value == 0 || value == 0xFF00;
 }
 
 /* A longer write that has a stop within it stops the motor just as well. */
-static bool includes_stop(const struct device_config *config, struct span span, const uint8_t *data)
+static bool includes_stop(const struct device *target, const struct pattern *write)
 {
-    for (size_t i = 0; config && i < config->stop_count; i++) {
-        const struct stop *stop = &config->stops[i];
-        uint8_t part[PDU_DATA_MAX] = {0};
-        bool gives = span_contains(span, stop->span);
-        span_copy(stop->span, part, span, data);
-        for (unsigned at = 0; gives && at < span_bytes(stop->span); at++)
-            gives = ((part[at] ^ stop->data[at]) & stop->mask[at]) == 0;
-        if (gives)
-            return true;
+    for (unsigned address = target->address; address <= device_last_reached(target); address++) {
+        const struct device_config *config = target->bus->config.devices[address];
+        for (size_t i = 0; config && i < config->stop_count; i++)
+            if (pattern_gives(write, &config->stops[i]))
+                return true;
     }
     return false;
 }
 
 const char *skip_refusal(struct target target, const struct pdu *write)
 {
-    struct span span;
-    uint8_t data[PDU_DATA_MAX];
-    if (!plain_write(write, &span, data))
+    struct pattern pattern;
+    if (!plain_write(write, &pattern))
         return "its [client] section has access = ignore-writes, which takes plain writes only";
-    if (!target.device)
-        return NULL;
-    unsigned last = target.device->is_broadcast ? UNIT_COUNT - 1 : target.device->address;
-    for (unsigned address = target.device->address; address <= last; address++)
-        if (includes_stop(target.device->bus->config.devices[address], span, data))
-            return "its [client] section has access = ignore-writes, and a stop is never feigned";
+    if (target.device && includes_stop(target.device, &pattern))
+        return "its [client] section has access = ignore-writes, and a stop is never feigned";
     return NULL;
 }
 
@@ -56,7 +47,7 @@ void skip_drop(struct request *write, struct target target, time_us now)
 {
     if (write->write_slot != WRITE_SLOT_NONE) {
         write->refusal = "its [client] section has access = ignore-writes";
-        master_deliver_exception(write, OUTCOME_REFUSED, EXCEPTION_ILLEGAL_FUNCTION, now);
+        request_finish_with(write, OUTCOME_REFUSED, EXCEPTION_ILLEGAL_FUNCTION);
         return;
     }
     fault_report(write->master->gateway,
@@ -67,7 +58,7 @@ void skip_drop(struct request *write, struct target target, time_us now)
                  now);
     bool is_broadcast = target.device && target.device->is_broadcast;
     pdu_make_acknowledgement(&write->reply, &write->pdu);
-    master_deliver(write, is_broadcast ? OUTCOME_BROADCAST : OUTCOME_REPLY, now);
+    request_finish(write, is_broadcast ? OUTCOME_BROADCAST : OUTCOME_REPLY);
 }
 
 bool skip_prepare(struct device *device, const struct device_config *config, time_us now)
@@ -75,6 +66,8 @@ bool skip_prepare(struct device *device, const struct device_config *config, tim
     struct comparison *comparison = &device->comparison;
     if (config->skip_count == 0 || comparison->master)
         return true;
+    if (!device->unconfirmed && !(device->unconfirmed = calloc(1, UNCONFIRMED_BYTES)))
+        return false;
     comparison->rests_until = LONG_AGO;
     comparison->master = master_open_inside(device->bus, "skip_unchanged", now);
     return comparison->master != NULL;
@@ -83,7 +76,22 @@ bool skip_prepare(struct device *device, const struct device_config *config, tim
 void skip_free(struct comparison *comparison)
 {
     if (comparison->master)
-        master_close(comparison->master);
+        master_free(comparison->master);
+}
+
+static bool is_in_range(const struct request *write, struct pattern *pattern)
+{
+    const struct device *device = write->device;
+    const struct device_config *config = device->bus->config.devices[device->address];
+    return config && config->skip_count > 0 && !device->is_broadcast && !write->is_stop &&
+           plain_write(&write->pdu, pattern) &&
+           spans_cover(config->skip_unchanged, config->skip_count, pattern->span);
+}
+
+void skip_note_arrival(struct request *request)
+{
+    struct pattern pattern;
+    request->is_compared = !request->is_read && is_in_range(request, &pattern);
 }
 
 /* The comparison may take half of the time that the write has. */
@@ -92,16 +100,11 @@ static time_us give_up_at(const struct request *write)
     return write->expires_at - write->device->bus->config.max_wait_us / 2;
 }
 
-static bool may_be_skipped(const struct request *write, struct span *span,
-                           uint8_t data[PDU_DATA_MAX], time_us now)
+static bool may_be_skipped(const struct request *write, struct pattern *pattern, time_us now)
 {
     const struct device *device = write->device;
-    const struct device_config *config = device->bus->config.devices[device->address];
-    return config && !device->is_broadcast && !write->is_stop && !write->transaction.started &&
-           plain_write(&write->pdu, span, data) &&
-           spans_cover(config->skip_unchanged, config->skip_count, *span) &&
-           !includes_stop(config, *span, data) && now >= device_settled_at(device, *span) &&
-           !stop_is_waiting(device);
+    return is_in_range(write, pattern) && !includes_stop(device, pattern) &&
+           written_is_certain(device, pattern->span, now) && !stop_is_waiting(device, now);
 }
 
 static void drop_read(struct comparison *comparison, time_us now)
@@ -111,74 +114,74 @@ static void drop_read(struct comparison *comparison, time_us now)
         return;
     if (read->transaction.started && read->outcome != OUTCOME_REPLY)
         comparison->rests_until = now + REST_US;
-    master_release(read);
+    queue_release(read);
     comparison->read = NULL;
 }
 
-bool skip_compares(struct request *request, time_us now)
+static bool is_worth_a_read(const struct device *device, const struct request *write, time_us now)
 {
-    struct device *device = request->device;
-    struct comparison *comparison = &device->comparison;
-    struct span span;
-    uint8_t data[PDU_DATA_MAX];
-    if (!comparison->master || request->is_read || request->compared != COMPARED_NOT_YET)
-        return false;
-    drop_read(comparison, now);
-    if (presence_is_offline(&device->presence) || now < comparison->rests_until ||
-        now + device->config.interval_us >= give_up_at(request) ||
-        master_room(comparison->master) == 0 || !may_be_skipped(request, &span, data, now))
-        return false;
+    const struct comparison *comparison = &device->comparison;
+    return !presence_is_offline(&device->presence) && now >= comparison->rests_until &&
+           now + device->config.interval_us < give_up_at(write) &&
+           master_room(comparison->master) > 0;
+}
 
+static void start_read(struct comparison *comparison, const struct request *write, struct span span,
+                       time_us now)
+{
     struct pdu pdu;
     pdu_make_read(&pdu, span);
     struct request *read =
-        master_take_slot(comparison->master, (struct submission){request->unit, NO_TAG, &pdu, now});
-    read->device = device;
-    read->priority = request->priority;
+        master_take_slot(comparison->master, (struct submission){write->unit, NO_TAG, &pdu, now});
+    read->device = write->device;
+    read->priority = write->priority;
     read->for_write_slot = true; /* past the cache, and no older transaction answers it */
     read->transaction.has_one_try = true;
     comparison->read = read;
-    comparison->epoch = device->cache.epoch;
-    request->compared = COMPARED_WAITS;
-    request->ready_at = NEVER;
+    comparison->arrival = write->standing.node.order;
+    comparison->epoch = write->device->cache.epoch;
     intake_submit(read, now);
-    return true;
 }
 
+/* Returns the write to the device that nothing but its comparison keeps from the line, or NULL. */
 static struct request *waiting_write(const struct device *device)
 {
     LIST_EACH (at, &device->bus->queue.writes) {
         struct request *write = CONTAINER_OF(at, struct request, in_writes);
-        if (write->device == device && write->compared == COMPARED_WAITS)
-            return write;
+        if (write->device == device)
+            return write->is_compared && write->write_slot == WRITE_SLOT_NONE &&
+                           queue_first_needed(write) == write
+                       ? write
+                       : NULL;
     }
     return NULL;
 }
 
-static bool is_unchanged(const struct request *write, const struct comparison *comparison,
-                         time_us now)
+static bool shows(const struct comparison *comparison, const struct pattern *wanted)
 {
-    struct span span;
-    uint8_t wanted[PDU_DATA_MAX], held[PDU_DATA_MAX] = {0};
     const struct request *read = comparison->read;
-    if (read->outcome != OUTCOME_REPLY || comparison->epoch != write->device->cache.epoch ||
-        !may_be_skipped(write, &span, wanted, now) || !pdu_holds(&read->reply, span))
+    if (!read || read->outcome != OUTCOME_REPLY || comparison->epoch != read->device->cache.epoch ||
+        !pdu_holds(&read->reply, wanted->span))
         return false;
-    span_copy(span, held, span, read->reply.bytes + 2); /* without the bits that pad it */
-    return memcmp(wanted, held, span_bytes(span)) == 0;
+    struct pattern held = pattern_whole(wanted->span, read->reply.bytes + 2);
+    return pattern_gives(&held, wanted);
 }
 
 time_us skip_step(struct device *device, time_us now)
 {
     struct comparison *comparison = &device->comparison;
-    if (!comparison->read)
-        return NEVER;
-    struct request *write = waiting_write(device);
-    if (write && comparison->read->outcome == OUTCOME_PENDING && now < give_up_at(write) &&
-        !stop_is_waiting(device))
+    struct request *write = comparison->master ? waiting_write(device) : NULL;
+    struct pattern pattern;
+    if (write && write->standing.node.order != comparison->arrival)
+        drop_read(comparison, now); /* It was for a write that has failed. */
+    bool may_skip = write && may_be_skipped(write, &pattern, now);
+    if (may_skip && !comparison->read && is_worth_a_read(device, write, now))
+        start_read(comparison, write, pattern.span, now);
+    if (may_skip && comparison->read && comparison->read->outcome == OUTCOME_PENDING &&
+        now < give_up_at(write))
         return give_up_at(write);
 
-    bool skips = write && is_unchanged(write, comparison, now);
+    bool skips = may_skip && shows(comparison, &pattern);
     drop_read(comparison, now);
     if (skips) {
         comparison->skipped++;
@@ -186,8 +189,7 @@ time_us skip_step(struct device *device, time_us now)
         pdu_make_acknowledgement(&write->reply, &write->pdu);
         queue_finish(write, OUTCOME_REPLY, now);
     } else if (write) {
-        write->compared = COMPARED_DONE;
-        write->ready_at = LONG_AGO;
+        write->is_compared = false;
     }
     return NEVER;
 }

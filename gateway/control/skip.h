@@ -15,6 +15,7 @@ void skip_drop(struct request *write, struct target target, time_us now);
 struct comparison {
     struct master *master; /* NULL until the device has such a range */
     struct request *read;  /* or NULL */
+    uint64_t arrival;      /* That read is for the write with this number in the ranking. */
     uint64_t epoch;        /* of the device's cache when that was made */
     time_us rests_until;   /* after a read that went unanswered */
     uint64_t skipped;
@@ -24,8 +25,8 @@ struct comparison {
 bool skip_prepare(struct device *device, const struct device_config *config, time_us now);
 void skip_free(struct comparison *comparison);
 
-/* The request is about to be sent. True if it has been put off for a comparison instead. */
-bool skip_compares(struct request *request, time_us now);
+/* The request is about to join the queue. A write in such a range is marked to wait. */
+void skip_note_arrival(struct request *request);
 
 /* Does what is due, and returns when to call again. */
 time_us skip_step(struct device *device, time_us now);

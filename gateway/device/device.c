@@ -15,6 +15,7 @@ struct device *device_create(struct bus *bus, uint8_t address)
     recovery_init(&device->recovery);
     tolerance_init(&device->merging);
     device->absence = ABSENCE_AT_FIRST;
+    device->stops.due_at = LONG_AGO;
     device->record = RECORD_AT_FIRST;
     return device;
 }
@@ -22,6 +23,7 @@ struct device *device_create(struct bus *bus, uint8_t address)
 void device_destroy(struct device *device)
 {
     cache_free(&device->cache);
+    free(device->unconfirmed);
     free(device);
 }
 

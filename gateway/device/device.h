@@ -5,7 +5,6 @@
 #include "gateway/base/meter.h"
 #include "gateway/cache/cache.h"
 #include "gateway/control/skip.h"
-#include "gateway/control/wear.h"
 #include "gateway/device/pace.h"
 #include "gateway/device/pause.h"
 #include "gateway/device/presence.h"
@@ -16,8 +15,14 @@
 #include "gateway/diagnosis/clues.h"
 #include "gateway/diagnosis/record.h"
 #include "gateway/diagnosis/savings.h"
+#include "gateway/diagnosis/wear.h"
 #include "gateway/inspect.h"
 #include "gateway/queue/absence.h"
+#include "gateway/queue/stop.h"
+
+enum {
+    UNCONFIRMED_BYTES = 2 * TABLE_SIZE / 8
+};
 
 /* These are the ways in which a device has been seen to bend the protocol. */
 struct quirks {
@@ -38,6 +43,9 @@ struct device {
     struct bus *bus;
     uint8_t address;
     bool is_broadcast;
+    /* What is sent to it may reach every device. That goes for a broadcast. Where a device has an
+     * owner it goes for any address 0, which a converter may turn into a broadcast. */
+    bool reaches_all;
     struct device_config config; /* Its gap_us is at least t3.5, and it has no cache ranges. */
     struct wire_config wire;     /* This is the bus's wire, at the device's own rate and format. */
     const struct framing *framing;
@@ -56,6 +64,10 @@ struct device {
     struct cache cache;
     struct tolerance merging;
     struct absence absence;
+    struct stop_history stops;
+    /* With skip_unchanged, this has a bit for each coil and then for each holding register. The bit
+     * is set if the last write there was not acknowledged. Otherwise this is NULL. */
+    uint8_t *unconfirmed;
     unsigned refreshes; /* So many of the cache's own reads are waiting or under way. */
     bool has_held;      /* Some request to it may have a not_before. */
 
@@ -90,6 +102,12 @@ unsigned device_read_limit(const struct device *device, enum table table);
 
 /* Returns the line time of one transaction whose two PDUs have `bytes` bytes together. */
 time_us device_estimate_us(const struct device *device, unsigned bytes);
+
+/* A write to the device may reach the addresses from its own to this one. */
+static inline unsigned device_last_reached(const struct device *device)
+{
+    return device->reaches_all ? UNIT_COUNT - 1 : device->address;
+}
 
 static inline bool device_learns_timeout(const struct device *device)
 {

@@ -1,6 +1,7 @@
 #include "gateway/diagnosis/advice.h"
 
 #include "gateway/core.h"
+#include "gateway/diagnosis/figures.h"
 #include "gateway/modbus/names.h"
 
 #include <inttypes.h>

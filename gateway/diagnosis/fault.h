@@ -142,3 +142,9 @@ bool fault_is_warning(enum fault_kind kind);
 
 /* One line for an installer: where, what, and the setting that would mend it. */
 void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX]);
+
+/* A rule as `reply_length` takes it. */
+enum {
+    LENGTH_RULE_TEXT_MAX = 24
+};
+void length_rule_describe(struct length_rule rule, char text[LENGTH_RULE_TEXT_MAX]);

@@ -6,6 +6,7 @@
 #include "gateway/modbus/names.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 
 /* In a text:
@@ -299,4 +300,13 @@ void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX])
         APPEND(text, " [asked by %s]", fault->master->peer.name);
     if (fault->repeats > 0)
         APPEND(text, " [%" PRIu64 " more since last reported]", fault->repeats);
+}
+
+void length_rule_describe(struct length_rule rule, char text[LENGTH_RULE_TEXT_MAX])
+{
+    if (rule.count_at)
+        snprintf(text, LENGTH_RULE_TEXT_MAX, "%u %u + byte %u", rule.function, rule.base,
+                 rule.count_at);
+    else
+        snprintf(text, LENGTH_RULE_TEXT_MAX, "%u %u", rule.function, rule.base);
 }

@@ -67,7 +67,7 @@ void record_note_answer(struct device_record *record, const struct request *requ
     bool replied = request->outcome == OUTCOME_REPLY && !pdu_says_unreachable(&request->reply);
     bool failed = request->outcome == OUTCOME_REPLY ? !replied : request->outcome == OUTCOME_FAILED;
     /* Neither a stop's precedence nor what another master leaves unread is the device's doing. */
-    if (request->cancelled || request->unheard || request->barred)
+    if (request->cancelled || request->read_failed || request->unheard || request->barred)
         return;
     record->failed += failed && !request->transaction.is_refresh;
     if (request->leader)

@@ -5,7 +5,9 @@
 #include "gateway/line/identify.h"
 #include "gateway/line/learn.h"
 #include "gateway/modbus/odd_length.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/intake.h"
+#include "gateway/queue/written.h"
 
 #include <assert.h>
 #include <string.h>
@@ -167,8 +169,8 @@ static void hear_other_master(struct bus *bus, const struct heard *heard, time_u
     if (!device)
         return;
     if (!pdu_is_read(&frame->pdu)) {
-        bus_note_write(device, &frame->pdu, now);
-        queue_announce_write(device, &frame->pdu, WRITE_UNCERTAIN, now);
+        written_note(device, &frame->pdu, now);
+        written_announce(device, &frame->pdu, WRITE_UNCERTAIN, now);
     }
     pace_note_frame(&device->pace, true, now);
     recovery_step(&device->recovery, RECOVERY_FRAME_LOST);
@@ -221,7 +223,7 @@ static void hear_stranger(struct bus *bus, const struct heard *heard, struct dev
         return;
     }
     if (device && may_be_request(bus, frame))
-        bus_note_write(device, &frame->pdu, now);
+        written_note(device, &frame->pdu, now);
     trace_heard(bus, TRACE_FOREIGN, heard, NULL, 0);
     diagnose_stranger(bus, frame, device, misfit, now);
 
@@ -240,7 +242,7 @@ static void hear_repeat(struct bus *bus, const struct heard *heard, struct devic
     bool has_own_tag = device->framing->numbered && heard->frame.tag == repeats->last.expected.tag;
     trace_heard(bus, TRACE_FOREIGN, heard, NULL, 0);
     if (may_be_request(bus, &heard->frame)) /* Another master may have written the same. */
-        bus_note_write(device, &heard->frame.pdu, now);
+        written_note(device, &heard->frame.pdu, now);
 
     /* It may instead be a reply of the wrong size. The rest of the turn will show. */
     if (device == turn->device && turn->result <= TURN_MISSHAPEN && !has_own_tag &&

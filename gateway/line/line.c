@@ -4,6 +4,7 @@
 #include "gateway/line/hear.h"
 #include "gateway/line/patience.h"
 #include "gateway/line/plan.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/intake.h"
 #include "gateway/queue/stop.h"
 
@@ -139,7 +140,7 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
             return bus->queue.length > 0 ? wait_until(choice.retry_at) : stay_idle(bus, now);
         if (is_forsaken(request))
             queue_drop(request, now);
-        else if (intake_screen(request, now) || skip_compares(request, now))
+        else if (intake_screen(request, now))
             continue;
         else if (now < audible_at(request))
             return wait_until(time_min(audible_at(request), choice.retry_at));

@@ -2,9 +2,6 @@
 
 #include "gateway/bus.h"
 
-#include <assert.h>
-#include <stdio.h>
-
 enum {
     STRAY_BYTES_MAX = 2,
     COUNT_AT_MAX = 6
@@ -156,13 +153,4 @@ struct misfit misfit_of_bytes(const struct device *device, const struct frame *s
         }
     }
     return no_misfit;
-}
-
-void length_rule_describe(struct length_rule rule, char text[LENGTH_RULE_TEXT_MAX])
-{
-    if (rule.count_at)
-        snprintf(text, LENGTH_RULE_TEXT_MAX, "%u %u + byte %u", rule.function, rule.base,
-                 rule.count_at);
-    else
-        snprintf(text, LENGTH_RULE_TEXT_MAX, "%u %u", rule.function, rule.base);
 }

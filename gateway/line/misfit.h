@@ -36,9 +36,3 @@ struct misfit misfit_of_frame(const struct device *device, const struct frame *s
 /* For all the bytes that came in place of the reply to `sent`. */
 struct misfit misfit_of_bytes(const struct device *device, const struct frame *sent,
                               const uint8_t *bytes, size_t length);
-
-/* A rule as `reply_length` takes it. */
-enum {
-    LENGTH_RULE_TEXT_MAX = 24
-};
-void length_rule_describe(struct length_rule rule, char text[LENGTH_RULE_TEXT_MAX]);

@@ -167,7 +167,8 @@ time_us patience_until(const struct request *request, time_us now)
 {
     const struct device *device = request->device;
     const struct tries *tries = &request->transaction.tries;
-    if (presence_is_offline(&device->presence) || (stop_is_waiting(device) && !request->is_stop))
+    if (presence_is_offline(&device->presence) ||
+        (stop_is_waiting(device, now) && !request->is_stop))
         return now;
     time_us until = tries->began_at + time_max(time_max(allowance_us(device), UNMEASURED_US),
                                                device_timeout_us(device));

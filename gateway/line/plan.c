@@ -2,6 +2,7 @@
 
 #include "gateway/bus.h"
 #include "gateway/line/patience.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/stop.h"
 
 #define QUICK_US (250 * MILLISECONDS) /* Trials of a slower device would take too long. */
@@ -54,6 +55,8 @@ static struct doubt doubt_of(const struct situation *s, const struct expected_re
 {
     /* In a run of trials, a read's own earlier tries are frames to be got past like any others. */
     uint64_t request_id = s->device->recovery.is_on_trial ? 0 : s->tries->request_id;
+    if (s->request->transaction.shared_id != 0)
+        request_id = s->request->transaction.shared_id;
     return ledger_doubt(&s->device->bus->ledger, wanted, request_id, s->now);
 }
 
@@ -270,7 +273,7 @@ static time_us lost_probe_us(const struct request *write)
 }
 
 /* Any write may be a stop command. So it has one probe or one pause before it, and then goes
- * whatever came of that. */
+ * whatever came of that. While a declared stop waits, it has neither. */
 static struct step plan_write(struct situation *s)
 {
     const struct device *device = s->device;
@@ -278,7 +281,7 @@ static struct step plan_write(struct situation *s)
     bool is_offline = presence_is_offline(&device->presence);
     time_us latest = is_offline ? s->now : s->request->expires_at - WRITE_MARGIN_US;
     time_us earliest = time_max(s->now, time_min(s->rested_at, latest));
-    bool wants_probe = is_in_doubt(s) || (needs_probe_first(device) && !s->is_urgent);
+    bool wants_probe = !s->is_urgent && (is_in_doubt(s) || needs_probe_first(device));
     bool may_probe =
         may_resync(s) && s->tries->frames == 0 && earliest + lost_probe_us(s->request) < latest;
     if ((wants_probe && may_probe && choose_probe(s)) || !is_in_doubt(s))
@@ -340,7 +343,7 @@ static struct step next_step(struct request *request, struct plan *plan, time_us
     /* A write cannot be asked again, so its exception must be as certain as its success. */
     if (!request->is_read && device->quirks.is_refusing)
         expectation_loosen(&s.wanted.expectation);
-    s.is_urgent = stop_is_waiting(device);
+    s.is_urgent = stop_is_waiting(device, now);
     s.rested_at = rested_at(&s);
     s.doubt = doubt_of(&s, &s.wanted);
     if (request->is_read)

@@ -15,8 +15,8 @@ struct plan {
     struct numbering numbering; /* The line has this numbering once the frame is sent. */
 };
 
-/* Returns true if `plan` is to be sent now. Otherwise the request has been put off, or has failed
- * and may be freed. */
+/* Returns true if `plan` is to be sent now. Otherwise the request has been put off, or has failed.
+ */
 bool plan_next_frame(struct request *request, struct plan *plan, time_us now);
 
 /* The request's last frame has brought no answer. It fails now, unless it has something to wait

@@ -6,6 +6,7 @@
 #include "gateway/line/patience.h"
 #include "gateway/line/plan.h"
 #include "gateway/modbus/odd_length.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/intake.h"
 #include "gateway/queue/merge.h"
 
@@ -119,7 +120,7 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
     bool probe = turn_is_probe(turn);
     pace_note_frame(&device->pace, probe || request->transaction.tries.frames > 0, now);
     gather_riders(request, probe);
-    transaction_note_sent(request, probe, now);
+    transaction_note_sent(request, &turn->frame.pdu, probe, now);
     bus->queue.serving = *choice;
     bool is_loose = may_be_cut_short(plan, request); /* Then no reply shows that it works. */
     if (is_loose)

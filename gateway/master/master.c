@@ -1,45 +1,28 @@
-#include "gateway/master/master.h"
-
+/* Masters come and go, and each of their requests is sent to where it belongs. */
 #include "gateway/control/owner.h"
 #include "gateway/control/skip.h"
 #include "gateway/core.h"
-#include "gateway/diagnosis/status_unit.h"
+#include "gateway/line/listen/listening.h"
 #include "gateway/master/access.h"
+#include "gateway/master/deliver.h"
+#include "gateway/master/status_unit.h"
 #include "gateway/queue/intake.h"
 #include "gateway/queue/queue.h"
+#include "gateway/queue/write_slot.h"
 
 #include <assert.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 struct master *master_open(struct gateway *gateway, const struct listener_config *listener,
                            const struct peer *peer, void *context, time_us now)
 {
-    /* Slots are left untouched until used, so an idle connection costs little resident memory. */
-    struct master *master = malloc(sizeof *master);
-    struct account *accounts = calloc(gateway->accounts_per_master, sizeof *accounts);
-    if (!master || !accounts) {
-        free(master);
-        free(accounts);
-        return NULL;
+    struct master *master = master_create(gateway, listener, peer, now);
+    if (master && context) {
+        master->context = context;
+        master->rule = access_match(gateway->config, master);
+        list_append(&gateway->masters, &master->in_gateway);
+        gateway->master_count++;
     }
-    memset(master, 0, offsetof(struct master, slots));
-    master->gateway = gateway;
-    master->serial = ++gateway->masters_opened;
-    master->context = context;
-    master->peer = *peer;
-    master->listener = *listener;
-    master->opened_at = now;
-    master->accounts = accounts;
-    master->rule = context ? access_match(gateway->config, master) : NULL;
-    list_init(&master->in_gateway);
-    list_init(&master->in_ready);
-    list_init(&master->pending);
-    list_init(&master->answered);
-    list_init(&master->free);
-    list_append(context ? &gateway->masters : &gateway->unlisted, &master->in_gateway);
-    gateway->master_count += context != NULL;
     return master;
 }
 
@@ -56,45 +39,23 @@ struct master *master_open_poller(struct gateway *gateway, void *context, time_u
     return master;
 }
 
-struct master *master_open_inside(struct bus *home, const char *name, time_us now)
-{
-    static const struct listener_config no_listener = {.bus = NONE, .default_unit = NONE};
-    struct peer peer = {0};
-    snprintf(peer.name, sizeof peer.name, "%s", name);
-    struct master *master = master_open(home->gateway, &no_listener, &peer, NULL, now);
-    if (master)
-        master->home = home;
-    return master;
-}
-
 void master_close(struct master *master)
 {
     struct gateway *gateway = master->gateway;
     gateway->master_count -= master->context && !master->is_poller;
     master->context = NULL;
-    master->rule = NULL;
     list_append(&gateway->unlisted, &master->in_gateway);
     LIST_EACH (at, &master->answered)
         master_release(CONTAINER_OF(at, struct request, in_master));
     LIST_EACH (at, &master->pending) {
         struct request *request = CONTAINER_OF(at, struct request, in_master);
-        if (!request->abandoned)
+        if (!request->abandoned && !request->slot)
             master_release(request);
     }
     list_remove(&master->in_ready);
     master->closed = true;
     if (master->slots_busy == 0)
         master_free(master);
-}
-
-unsigned master_room(const struct master *master)
-{
-    return MASTER_WINDOW - count_min(master->slots_busy, MASTER_WINDOW);
-}
-
-enum priority master_priority(const struct master *master)
-{
-    return master->rule ? master->rule->priority : PRIORITY_NORMAL;
 }
 
 void master_set_background(struct master *master)
@@ -123,8 +84,8 @@ static void turn_away(struct request *request, struct fault fault, enum exceptio
     fault.request = request_shown(request);
     fault.value = request->unit;
     fault_report(request->master->gateway, fault, now);
-    master_deliver_exception(request, code == EXCEPTION_NO_PATH ? OUTCOME_FAILED : OUTCOME_REFUSED,
-                             code, now);
+    request_finish_with(request, code == EXCEPTION_NO_PATH ? OUTCOME_FAILED : OUTCOME_REFUSED,
+                        code);
 }
 
 /* The status unit and virtual units answer at once, so they keep no write slots. */
@@ -138,10 +99,24 @@ static void answer_locally(struct request *request, uint8_t unit, time_us now)
         status_unit_answer(gateway, &request->pdu, &request->reply, now);
     } else if (!overlay->answer ||
                !overlay->answer(overlay->context, unit, &request->pdu, &request->reply, now)) {
-        master_deliver_exception(request, OUTCOME_FAILED, EXCEPTION_NO_REPLY, now);
+        request_finish_with(request, OUTCOME_FAILED, EXCEPTION_NO_REPLY);
         return;
     }
-    master_deliver(request, OUTCOME_REPLY, now);
+    request_finish(request, OUTCOME_REPLY);
+}
+
+static void pass_to_bus(struct request *request, struct device *device, time_us now)
+{
+    struct pattern pattern;
+    request->device = device;
+    request->is_stop |=
+        !request->is_read && request_pattern(request, &pattern) && stop_matches(device, &pattern);
+    if (device->bus->listening) {
+        listening_answer(request, now);
+    } else if (!owner_screen(request, now)) {
+        skip_note_arrival(request);
+        intake_submit(request, now);
+    }
 }
 
 static void dispatch(struct request *request, struct target target, const char *refusal,
@@ -170,9 +145,7 @@ static void dispatch(struct request *request, struct target target, const char *
     } else if (target.device->is_broadcast && request->is_read) {
         turn_away(request, (struct fault){.kind = FAULT_BROADCAST_READ}, EXCEPTION_NO_PATH, now);
     } else {
-        request->device = target.device;
-        if (!owner_screen(request, now))
-            intake_submit(request, now);
+        pass_to_bus(request, target.device, now);
     }
 }
 
@@ -182,62 +155,43 @@ struct request *master_submit(struct master *master, struct submission submissio
     struct target target = route_find(master, submission.unit);
     struct request *request = master_take_slot(master, submission);
     dispatch(request, target, access_refusal(master, target, submission.pdu), now);
+    deliver_finished(master->gateway, now);
     return request;
 }
 
 /* Writes to a device run in the order they arrived, so arriving together keeps them together. */
-static struct request *submit_chain(struct master *master, struct submission first, size_t count,
-                                    enum write_slot write_slot, bool is_stop, time_us now)
+struct request *master_submit_chain(struct master *master, struct chain chain, int32_t tag,
+                                    time_us now)
 {
-    assert(count > 0 && count <= master_room(master));
-    struct target target = route_find(master, first.unit);
+    assert(chain.count > 0 && chain.count <= master_room(master));
+    struct target target = route_find(master, chain.unit);
     const char *refusal = NULL;
-    for (size_t i = 0; i < count && !refusal; i++)
-        refusal = access_refusal(master, target, &first.pdu[i]);
+    bool has_stop = false;
+    for (const struct partial_write *write = chain.writes; write < chain.writes + chain.count;
+         write++) {
+        struct pdu pdu;
+        pdu_make_write(&pdu, write->function, write->pattern.span, write->pattern.data);
+        refusal = refusal ? refusal : access_refusal(master, target, &pdu);
+        has_stop |= target.device && stop_matches(target.device, &write->pattern);
+    }
 
     struct request *head = NULL, *previous = NULL;
-    for (struct submission next = first; count > 0; count--, next.pdu++, next.tag++) {
-        struct request *request = master_take_slot(master, next);
-        assert(write_slot == WRITE_SLOT_NONE || !request->is_read);
-        request->chained = previous != NULL;
-        request->followed = count > 1;
-        request->write_slot = write_slot;
-        request->is_stop = is_stop;
-        if (previous && previous->outcome != OUTCOME_PENDING && !refusal &&
-            !request_succeeded(previous))
-            master_deliver_exception(request, OUTCOME_FAILED, EXCEPTION_BUSY, now);
-        else
-            dispatch(request, target, refusal, now);
-        head = head ? head : request;
-        previous = request;
+    for (size_t i = 0; i < chain.count; i++) {
+        struct request *write =
+            chain_take_write(master, chain, i, refusal ? NULL : previous, tag++, now);
+        write->is_stop = chain.is_stop_command && has_stop;
+        if (write->outcome == OUTCOME_PENDING)
+            dispatch(write, target, refusal, now);
+        deliver_finished(master->gateway, now);
+        head = head ? head : write;
+        previous = write;
     }
     return head;
 }
 
-void master_submit_chain(struct master *master, struct submission first, size_t count, time_us now)
-{
-    submit_chain(master, first, count, WRITE_SLOT_NONE, false, now);
-}
-
-struct request *master_take_write_slot(struct master *master, struct submission first, size_t count,
-                                       bool is_stop, time_us now)
-{
-    assert(master->slots_busy == 0);
-    return submit_chain(master, first, count, WRITE_SLOT_WAITING, is_stop, now);
-}
-
-struct request *master_answer(const struct master *master)
-{
-    return list_empty(&master->answered)
-               ? NULL
-               : CONTAINER_OF(master->answered.next, struct request, in_master);
-}
-
 void master_release(struct request *request)
 {
-    assert(!request->abandoned);
-    if (request->outcome != OUTCOME_PENDING || queue_withdraw(request))
-        master_free_slot(request);
-    else
-        request->abandoned = true;
+    if (request->outcome == OUTCOME_PENDING)
+        owner_note_life(request);
+    queue_release(request);
 }

@@ -1,7 +1,7 @@
 /* The unit map: where a unit ID leads for one master. */
 #pragma once
 
-#include "gateway/master/master.h"
+#include "gateway/queue/window.h"
 
 struct target {
     uint8_t unit;          /* after the listener's default_unit */

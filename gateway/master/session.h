@@ -2,8 +2,8 @@
 #pragma once
 
 #include "gateway/diagnosis/fault.h"
-#include "gateway/master/master.h"
 #include "gateway/modbus/receiver.h"
+#include "gateway/queue/window.h"
 
 #define SESSION_FRAME_TIMEOUT_US (10 * SECONDS) /* for a Modbus TCP frame left unfinished */
 

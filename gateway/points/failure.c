@@ -27,8 +27,9 @@ static struct failure gateway_failure(struct answer answer)
                             "the unit cannot be reached: its port is down, or it is a broadcast");
     default:
         return failure_make(FAILURE_NO_REPLY, "the device did not answer%s",
-                            pdu_is_read(answer.request) ? ""
-                                                        : "; the write may have run all the same");
+                            pdu_is_read(answer.request) || answer.read_failed
+                                ? ""
+                                : "; the write may have run all the same");
     }
 }
 

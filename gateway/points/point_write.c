@@ -18,137 +18,155 @@ static void fail(struct point_write *write, struct failure failure)
 static void fail_by(struct point_write *write, const struct points *points,
                     const struct request *request)
 {
-    struct failure cause =
-        failure_of(request_answer(request), points_profile(points, write->order.unit));
+    struct answer answer = request_answer(request);
+    struct failure cause = failure_of(answer, points_profile(points, write->order.unit));
     if (write->confirmed > 0)
         cause = failure_make(cause.kind, "after %zu of %zu writes, %s", write->confirmed,
-                             write->job.request_count, cause.text);
-    else if (write->state == POINT_WRITE_PREPARING)
+                             write->job.write_count, cause.text);
+    else if (answer.lacks_values || request == write->read)
         cause = failure_make(cause.kind, "%s; nothing was written", cause.text);
     fail(write, cause);
 }
 
-void point_write_abort(struct point_write *write, const char *cause)
+static enum write_status plan(const struct write_order *order, const struct profile *profile,
+                              struct write_job *job)
 {
-    bool is_queued = write->state == POINT_WRITE_QUEUED;
-    fail(write, failure_make(FAILURE_UNAVAILABLE, "%s; %s", cause,
-                             is_queued ? "the write may have run" : "nothing was written"));
+    job->leaves_words_open = true;
+    if (order->point)
+        return write_plan_point(profile, order->point, order->arguments[0].value, job);
+    if (order->command)
+        return write_plan_command(profile, order->command, order->arguments, order->argument_count,
+                                  job);
+    job->writes[0].function = order->raw.bytes[0];
+    job->write_count = pattern_of_write(&order->raw, &job->writes[0].pattern);
+    assert(job->write_count == 1);
+    return WRITE_READY;
 }
 
-static enum write_status plan(struct point_write *write, const struct points *points)
+/* A command that is no stop itself may well begin with one. */
+static bool is_stop(const struct write_order *order, const struct profile *profile,
+                    const struct write_job *job)
 {
-    const struct write_order *order = &write->order;
-    const struct profile *profile = points_profile(points, order->unit);
+    bool is_declared = order->command && order->command->caption.motor == MOTOR_STOP;
+    return profile && (is_declared || job->write_count == 1) && job_has_stop(job, profile);
+}
+
+bool write_order_is_stop(const struct write_order *order, const struct profile *profile)
+{
+    struct write_job job = {0};
+    return plan(order, profile, &job) != WRITE_REFUSED && is_stop(order, profile, &job);
+}
+
+/* Plans the write with the scales that it has so far, and says what it needs next. */
+static void replan(struct point_write *write, const struct points *points)
+{
     struct write_job *job = &write->job;
-    enum write_status status = WRITE_READY;
-    if (order->point) {
-        status = write_plan_point(profile, order->point, order->arguments[0].value, job);
-    } else if (order->command) {
-        status = write_plan_command(profile, order->command, order->arguments,
-                                    order->argument_count, job);
-    } else {
-        job->requests[0] = order->raw;
-        job->request_count = 1;
-    }
+    enum write_status status = plan(&write->order, points_profile(points, write->order.unit), job);
+    bool needs_memory = false;
+    for (size_t i = 0; i < job->write_count; i++)
+        needs_memory |= job->is_unreadable[i] && !pattern_is_whole(&job->writes[i].pattern);
+    write->state = status == WRITE_NEEDS_DATA ? POINT_WRITE_SCALING
+                   : needs_memory             ? POINT_WRITE_RECALLING
+                                              : POINT_WRITE_QUEUED;
     if (status == WRITE_REFUSED)
         fail(write, failure_make(FAILURE_INVALID, "%s", job->error));
-    return status;
 }
 
-static void recall(struct point_write *write, const struct points_unit *unit, struct reading *need)
+/* Returns false if the word is unknown, and may not be taken to be off. */
+static bool recall(struct point_write *write, struct points *points, struct pattern *word)
 {
-    bool touched = false;
-    for (size_t i = 0; i < unit->word_count; i++)
-        touched |= unit->touched[i] && span_overlaps(unit->words[i].span, need->span);
-    enum others others = write->order.others;
-    need->valid = readings_find(unit->words, unit->word_count, need->span, true, need->data);
-    if (!need->valid && (others == OTHERS_OFF || (others == OTHERS_OFF_AT_FIRST && !touched)))
-        need->valid = write->assumed_off = true;
-    if (!need->valid)
-        fail(write, failure_make(FAILURE_UNKNOWN_WORD,
-                                 "this also sets the other bits of a word that cannot be read, "
-                                 "and they are unknown"));
-}
-
-/* A word that already reads as it was last written has no more settling to do. Looking first spares
- * the writes behind this one a whole `settle`, as when a PLC repeats its control word. */
-static void ask(struct point_write *write, const struct points_unit *unit, struct reading *need,
-                time_us now)
-{
-    write->skips_settle =
-        !write->saw_old_value && now < device_settled_at(unit->device, need->span) &&
-        readings_find(unit->words, unit->word_count, need->span, true, need->data);
-    write->need = need;
-    write->read = write_slot_read(write->write_slot, need->span, write->skips_settle, now);
-}
-
-static void take_read(struct point_write *write, const struct points *points)
-{
-    struct reading *need = write->need, expected = *need;
-    if (!reading_take(need, request_answer(write->read).reply)) {
-        fail_by(write, points, write->read);
-    } else if (write->skips_settle &&
-               memcmp(need->data, expected.data, span_bytes(need->span)) != 0) {
-        need->valid = false;
-        write->saw_old_value = true;
+    const struct points_unit *unit = points_unit(points, write->order.unit);
+    uint8_t data[PDU_DATA_MAX] = {0};
+    bool is_followed = unit && unit->device == write->device, touched = !is_followed;
+    for (size_t i = 0; is_followed && i < unit->word_count; i++)
+        touched |= unit->touched[i] && span_overlaps(unit->words[i].span, word->span);
+    if (!is_followed || !readings_find(unit->words, unit->word_count, word->span, true, data)) {
+        enum others others = write->order.others;
+        if (others == OTHERS_KEEP || (others == OTHERS_OFF_AT_FIRST && touched))
+            return false;
+        write->assumed_off = true;
     }
-    master_release(write->read);
+    struct pattern held = pattern_whole(word->span, data);
+    pattern_fill(word, &held);
+    return true;
+}
+
+/* The core reads the bits that are still open after this. */
+static void fill(struct point_write *write, struct points *points)
+{
+    struct write_job *job = &write->job;
+    for (size_t i = 0; i < job->write_count; i++) {
+        struct pattern *word = &job->writes[i].pattern;
+        if (job->is_unreadable[i] && !pattern_is_whole(word) && !recall(write, points, word)) {
+            fail(write, failure_make(FAILURE_UNKNOWN_WORD,
+                                     "this also sets the other bits of a word that cannot be read, "
+                                     "and they are unknown"));
+            return;
+        }
+    }
+    write_slot_fill(write->write_slot, job->writes);
+    write->state = POINT_WRITE_QUEUED;
+}
+
+static bool is_preparing(const struct point_write *write)
+{
+    return write->state < POINT_WRITE_QUEUED;
+}
+
+static void release_read(struct point_write *write)
+{
+    if (write->read)
+        master_release(write->read);
     write->read = NULL;
 }
 
-static struct reading *first_need(struct write_job *job)
+void point_write_abort(struct point_write *write, struct points *points, const char *cause)
 {
-    for (size_t i = 0; i < job->need_count; i++)
-        if (!job->needs[i].valid)
-            return &job->needs[i];
-    return NULL;
+    const char *fate = is_preparing(write) ? "nothing was written" : "the write may have run";
+    release_read(write);
+    if (is_preparing(write) && write->is_stop && !master_answer(write->master)) {
+        fill(write, points);
+        fate = write->state == POINT_WRITE_QUEUED ? "the stop is still sent" : fate;
+    }
+    fail(write, failure_make(FAILURE_UNAVAILABLE, "%s; %s", cause, fate));
 }
 
-static void fill(struct point_write *write, time_us now)
+static void take_scale(struct point_write *write, const struct points *points)
 {
-    write_slot_fill(write->write_slot, write->job.requests, now);
-    write->state = POINT_WRITE_QUEUED;
+    if (reading_take(write->scale, request_answer(write->read).reply))
+        replan(write, points);
+    else
+        fail_by(write, points, write->read);
+    release_read(write);
+    if (write->state == POINT_WRITE_QUEUED) /* The slot has yet to be filled in. */
+        write->state = POINT_WRITE_RECALLING;
 }
 
 static void prepare(struct point_write *write, struct points *points, time_us now)
 {
-    const struct request *answered = master_answer(write->master);
-    if (answered && answered == write->read) {
-        take_read(write, points);
-        answered = master_answer(write->master);
-    }
-    if (answered && write->state == POINT_WRITE_PREPARING)
-        fail_by(write, points, answered);
-    if (write->state != POINT_WRITE_PREPARING || write->read ||
-        !write_slot_has_turn(write->write_slot))
+    if (write->read && master_answer(write->master) == write->read)
+        take_scale(write, points);
+    if (is_preparing(write) && master_answer(write->master))
+        fail_by(write, points, master_answer(write->master));
+    if (!is_preparing(write) || write->read || !write_slot_has_turn(write->write_slot))
         return;
-
-    /* Only another master on the line itself can have written meanwhile. */
-    const struct points_unit *unit = points_unit(points, write->order.unit);
-    if (unit->writes != write->writes_seen) {
-        write->writes_seen = unit->writes;
-        write->job.need_count = 0;
-        write->assumed_off = false;
+    if (write->state == POINT_WRITE_RECALLING) {
+        fill(write, points);
+        return;
     }
-    while (write->state == POINT_WRITE_PREPARING && !write->read) {
-        enum write_status status = plan(write, points);
-        struct reading *need = first_need(&write->job);
-        if (status == WRITE_READY)
-            fill(write, now);
-        else if (status == WRITE_NEEDS_DATA && need->written)
-            recall(write, unit, need);
-        else if (status == WRITE_NEEDS_DATA)
-            ask(write, unit, need, now);
-    }
+    for (write->scale = write->job.needs; write->scale->valid;)
+        write->scale++;
+    write->read = write_slot_read(write->write_slot, write->scale->span, now);
 }
 
 static void take_confirmations(struct point_write *write, const struct points *points)
 {
     struct request *request;
     while (write->state == POINT_WRITE_QUEUED && (request = master_answer(write->master))) {
-        if (pdu_is_exception(request_answer(request).reply))
+        struct answer answer = request_answer(request);
+        if (pdu_is_exception(answer.reply) || answer.read_failed)
             fail_by(write, points, request);
-        else if (++write->confirmed == write->job.request_count)
+        else if (++write->confirmed == write->job.write_count)
             write->state = POINT_WRITE_OVER;
         master_release(request);
     }
@@ -156,18 +174,10 @@ static void take_confirmations(struct point_write *write, const struct points *p
 
 bool point_write_step(struct point_write *write, struct points *points, time_us now)
 {
-    if (write->state == POINT_WRITE_PREPARING)
+    if (is_preparing(write))
         prepare(write, points, now);
     take_confirmations(write, points);
     return write->state == POINT_WRITE_OVER;
-}
-
-static bool is_stop(const struct write_order *order, const struct points *points)
-{
-    if (!order->point)
-        return order->command && command_is_stop(order->command);
-    return point_value_is_stop(points_profile(points, order->unit), order->point,
-                               order->arguments[0].value);
 }
 
 /* How the access rules see a write to a virtual point: as one of its addresses. No function writes
@@ -179,54 +189,75 @@ static void make_stand_in(struct pdu *request, struct span span)
     };
     span.count = count_min(span.count, WRITE_REGISTERS_MAX);
     if (table_is_writable(span.table))
-        write_make_request(table_write_many(span.table), &(struct reading){.span = span}, request);
+        pdu_make_write(request, table_write_many(span.table), span, (uint8_t[PDU_DATA_MAX]){0});
     else
         *request = (struct pdu){1, {VENDOR_FUNCTION}};
 }
 
 /* A virtual unit takes a point at once. An ignored write goes to the core, which reports it. */
-static void write_virtual(struct point_write *write, struct points *points, time_us now)
+static void write_virtual(struct point_write *write, struct points *points,
+                          const struct point *point, const char *value, time_us now)
 {
-    const struct write_order *order = &write->order;
+    uint8_t unit = write->order.unit;
     struct pdu request;
-    make_stand_in(&request, order->point->span);
-    const char *refusal = master_refusal(write->master, order->unit, &request);
+    make_stand_in(&request, point->span);
+    const char *refusal = master_refusal(write->master, unit, &request);
     if (refusal)
         write->failure = failure_of((struct answer){.refusal = refusal}, NULL);
     else if (master_is_ignored(write->master))
         master_release(
-            master_submit(write->master, (struct submission){order->unit, 0, &request, now}, now));
+            master_submit(write->master, (struct submission){unit, 0, &request, now}, now));
     else
-        write->failure = virtual_write(points_virtual_units(points), order->unit, order->point,
-                                       order->arguments[0].value, now);
+        write->failure = virtual_write(points_virtual_units(points), unit, point, value, now);
     write->state = POINT_WRITE_OVER;
+}
+
+/* A virtual unit has no word or scale to read first, so it takes such a command point by point. */
+static void run_virtual(struct point_write *write, struct points *points, time_us now)
+{
+    const struct write_order *order = &write->order;
+    const struct profile *profile = points_profile(points, order->unit);
+    const struct step *steps = order->command->steps, *end = steps + order->command->step_count;
+    for (const struct step *step = steps; step < end; step++)
+        if (profile_point(profile, step->point->caption.name) != step->point)
+            fail(write,
+                 failure_make(FAILURE_INVALID, "on a virtual unit, a command that sets a bit or a "
+                                               "scaled value may have only set lines"));
+    for (const struct step *step = steps; step < end && write->failure.kind == FAILURE_NONE; step++)
+        write_virtual(write, points, step->point,
+                      write_step_value(step, order->arguments, order->argument_count), now);
+}
+
+static bool is_whole(const struct write_job *job)
+{
+    for (size_t i = 0; i < job->write_count; i++)
+        if (!pattern_is_whole(&job->writes[i].pattern))
+            return false;
+    return true;
 }
 
 bool point_write_start(struct point_write *write, const struct write_order *order,
                        struct points *points, struct master *master, time_us now)
 {
-    assert((!order->point && !order->command) || points_profile(points, order->unit));
+    const struct points_unit *unit = points_unit(points, order->unit);
+    assert((!order->point && !order->command) || unit);
     memset(write, 0, sizeof *write);
     write->order = *order;
     write->master = master;
-    if (order->point && points_unit(points, order->unit)->is_virtual) {
-        write_virtual(write, points, now);
-        return true;
-    }
-    enum write_status status = plan(write, points);
-    if (status == WRITE_REFUSED)
+    write->device = unit ? unit->device : NULL;
+    if (order->point && unit->is_virtual)
+        write_virtual(write, points, order->point, order->arguments[0].value, now);
+    else
+        replan(write, points);
+    if (write->state != POINT_WRITE_OVER && order->command && unit->is_virtual &&
+        !is_whole(&write->job))
+        run_virtual(write, points, now);
+    if (write->state == POINT_WRITE_OVER)
         return true;
 
-    struct submission first = {order->unit, 0, write->job.requests, now};
-    size_t count = status == WRITE_READY ? write->job.request_count : write->job.draft_count;
-    bool stops = is_stop(order, points);
-    if (status == WRITE_READY && !stops) {
-        master_submit_chain(master, first, count, now);
-        write->state = POINT_WRITE_QUEUED;
-    } else {
-        write->write_slot = master_take_write_slot(master, first, count, stops, now);
-        if (status == WRITE_READY && !master_answer(master))
-            fill(write, now);
-    }
+    write->is_stop = is_stop(order, unit ? unit->profile : NULL, &write->job);
+    struct chain chain = {order->unit, write->job.writes, write->job.write_count,
+                          .is_stop_command = write->is_stop, .awaits_values = is_preparing(write)};
+    write->write_slot = master_submit_chain(master, chain, 0, now);
     return point_write_step(write, points, now);
 }

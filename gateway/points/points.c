@@ -106,7 +106,6 @@ static void note_write(struct points_unit *unit, const struct write_event *event
     bool is_bounded = pdu_write_span(event->write, &span);
     bool is_known = event->result == WRITE_CONFIRMED && reading_from_write(&written, event->write);
     notice_outages(unit);
-    unit->writes++;
     for (size_t i = 0; i < unit->word_count; i++) {
         struct reading *word = &unit->words[i];
         if (is_bounded && !span_overlaps(span, word->span))
@@ -122,6 +121,18 @@ static void on_written(void *context, const struct write_event *event)
     for (unsigned id = 0; id < UNIT_COUNT; id++)
         if (points->units[id] && points->units[id]->device == event->device)
             note_write(points->units[id], event);
+}
+
+static bool on_recall(void *context, const struct device *device, struct span span, uint8_t *data)
+{
+    struct points *points = context;
+    for (unsigned id = 0; id < UNIT_COUNT; id++) {
+        const struct points_unit *unit = points_unit(points, (uint8_t)id);
+        if (unit && unit->device == device &&
+            readings_find(unit->words, unit->word_count, span, true, data))
+            return true;
+    }
+    return false;
 }
 
 static void on_read(void *context, const struct read_event *event)
@@ -177,6 +188,7 @@ void points_attach(struct points *points, struct gateway *gateway, struct points
     points->gateway = gateway;
     gateway_set_overlay(gateway, (struct overlay){.read = on_read,
                                                   .written = on_written,
+                                                  .recall = on_recall,
                                                   .answer = on_request,
                                                   .context = points});
 }

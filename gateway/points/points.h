@@ -27,7 +27,7 @@ struct points_unit {
     const struct device *device; /* or NULL */
     unsigned max_read;
     bool is_virtual;
-    uint64_t writes, outages; /* counts of its device's */
+    uint64_t outages; /* Its device has had so many. */
 
     /* What was last written. A word is `valid` once its device has confirmed a write of all of it,
      * and until a write there is not confirmed or not understood, or the device has an outage. */

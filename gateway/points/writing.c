@@ -10,16 +10,6 @@
 /* So that 0.29 * 100, which comes to 28.999999999999996, is not truncated to 28. */
 #define TRUNCATION_SLACK 1e-9
 
-enum {
-    COIL_ON = 0xFF00
-};
-
-/* What each request is to write. */
-struct stage {
-    struct reading writes[COMMAND_STEPS_MAX];
-    size_t count;
-};
-
 /* Adds a piece whole or not at all, so no character is cut. Returns false, for its caller. */
 __attribute__((format(printf, 3, 4))) static bool say(char *message, size_t size,
                                                       const char *format, ...)
@@ -121,56 +111,77 @@ static bool need(struct write_job *job, struct span span, bool written, uint8_t 
     return false;
 }
 
-static void stage_add(struct stage *stage, const struct step *step, const uint8_t *data)
+/* Zero is zero at any scale, and a named value is given raw. */
+static bool encode_unscaled(const struct point *point, const char *value, uint8_t *data)
 {
-    struct span span = step->point->span;
-    if (!step->joins || stage->count == 0)
-        stage->writes[stage->count++] = (struct reading){span, true, true, {0}};
-    struct reading *write = &stage->writes[stage->count - 1];
-    unsigned offset = span.first - write->span.first;
-    write->span.count = offset + span.count;
-    if (!table_holds_bits(span.table))
-        memcpy(write->data + 2 * offset, data, span_bytes(span));
-    else if (word_get(data))
-        bit_set(write->data, offset);
+    struct point plain = *point;
+    struct value number;
+    char cause[VALUE_ERROR_SIZE];
+    if (point->scale.offset == 0 && value_parse_number(value, &number) && number.number == 0)
+        plain.scale.point = NULL;
+    return point_encode(&plain, value, NULL, 0, data, cause);
 }
 
-static enum write_status take_step(const struct step *step, const char *value, struct stage *stage,
+/* Takes the bits that a value gives its point. They are all open while the scale is missing, or if
+ * `value` is NULL. */
+static enum write_status encode_field(const struct point *point, const char *value,
+                                      struct pattern *field, struct write_job *job)
+{
+    uint8_t data[PDU_DATA_MAX] = {0}, scale_data[PDU_DATA_MAX];
+    char cause[VALUE_ERROR_SIZE];
+    *field = (struct pattern){.span = point->span};
+    if (!value)
+        return WRITE_READY;
+    if (!encode_unscaled(point, value, data)) {
+        if (point->scale.point && !need(job, point->scale.point->read_span, false, scale_data))
+            return WRITE_NEEDS_DATA;
+        if (!point_encode(point, value, job->needs, job->need_count, data, cause)) {
+            say(job->error, sizeof job->error, "%s %s", point->caption.name, cause);
+            return WRITE_REFUSED;
+        }
+    }
+    if (table_holds_bits(point->span.table))
+        data[0] = word_get(data) != 0;
+    *field = pattern_whole(point->span, data);
+    if (point->encoding.bit_count > 0) {
+        memset(field->mask, 0, span_bytes(point->span));
+        value_put_bits(&point->encoding, UINT64_MAX, field->mask);
+    }
+    return WRITE_READY;
+}
+
+/* A field goes over what its request has so far. The rest of its word is as the command's earlier
+ * requests leave it, or else as the device has it. */
+static enum write_status take_step(const struct step *step, const char *value,
                                    struct write_job *job)
 {
     const struct point *point = step->point;
-    uint8_t data[PDU_DATA_MAX] = {0}, scale_data[PDU_DATA_MAX];
-    bool has_word = !point->encoding.bit_count ||
-                    readings_find(stage->writes, stage->count, point->span, true, data) ||
-                    need(job, point->span, point->access == ACCESS_WRITE_ONLY, data);
-    bool has_scale =
-        !point->scale.point || need(job, point->scale.point->read_span, false, scale_data);
-
-    char cause[VALUE_ERROR_SIZE];
-    if (has_scale && !point_encode(point, value, job->needs, job->need_count, data, cause)) {
-        say(job->error, sizeof job->error, "%s %s", point->caption.name, cause);
-        return WRITE_REFUSED;
+    struct pattern field;
+    enum write_status status = encode_field(point, value, &field, job);
+    if (!step->joins || job->write_count == 0) {
+        job->writes[job->write_count] = (struct partial_write){.pattern.span = point->span};
+        job->is_unreadable[job->write_count++] = false;
     }
-    stage_add(stage, step, data);
-    return has_word && has_scale ? WRITE_READY : WRITE_NEEDS_DATA;
-}
+    struct pattern *write = &job->writes[job->write_count - 1].pattern;
+    struct pattern joined = {.span = span_union(write->span, point->span)};
+    pattern_fill(&joined, &field);
+    pattern_fill(&joined, write);
+    *write = joined;
+    if (point->encoding.bit_count == 0 || status != WRITE_READY || !value)
+        return status;
 
-void write_make_request(uint8_t function, const struct reading *write, struct pdu *request)
-{
-    request->bytes[0] = function;
-    word_put(request->bytes + 1, write->span.first);
-    request->length = 5;
-    if (function == FUNCTION_WRITE_COIL) {
-        word_put(request->bytes + 3, write->data[0] ? COIL_ON : 0);
-    } else if (function == FUNCTION_WRITE_REGISTER) {
-        memcpy(request->bytes + 3, write->data, 2);
-    } else {
-        unsigned size = span_bytes(write->span);
-        word_put(request->bytes + 3, write->span.count);
-        request->bytes[5] = (uint8_t)size;
-        memcpy(request->bytes + 6, write->data, size);
-        request->length = (uint8_t)(6 + size);
-    }
+    for (size_t i = job->write_count - 1; i-- > 0;)
+        pattern_fill(write, &job->writes[i].pattern);
+    uint8_t word[PDU_DATA_MAX];
+    bool is_unreadable = point->access == ACCESS_WRITE_ONLY;
+    job->is_unreadable[job->write_count - 1] |= is_unreadable;
+    if (job->leaves_words_open || pattern_is_whole(write))
+        return WRITE_READY;
+    if (!need(job, point->span, is_unreadable, word))
+        return WRITE_NEEDS_DATA;
+    struct pattern held = pattern_whole(point->span, word);
+    pattern_fill(write, &held);
+    return WRITE_READY;
 }
 
 static const char *find_argument(const struct argument *arguments, size_t count, const char *name)
@@ -179,6 +190,13 @@ static const char *find_argument(const struct argument *arguments, size_t count,
         if (strcasecmp(arguments[i].name, name) == 0)
             return arguments[i].value;
     return NULL;
+}
+
+const char *write_step_value(const struct step *step, const struct argument *arguments,
+                             size_t count)
+{
+    return step->constant ? step->constant
+                          : find_argument(arguments, count, step->point->caption.name);
 }
 
 static bool check_arguments(const struct command *command, const struct argument *arguments,
@@ -197,6 +215,24 @@ static bool check_arguments(const struct command *command, const struct argument
     return false;
 }
 
+static enum write_status plan_steps(const struct profile *profile, const struct command *command,
+                                    const struct argument *arguments, size_t argument_count,
+                                    struct write_job *job)
+{
+    enum write_status status = WRITE_READY;
+    job->write_count = 0;
+    for (size_t i = 0; i < command->step_count && status != WRITE_REFUSED; i++) {
+        const struct step *step = &command->steps[i];
+        enum write_status outcome =
+            take_step(step, write_step_value(step, arguments, argument_count), job);
+        if (outcome != WRITE_READY)
+            status = outcome;
+    }
+    for (size_t i = 0; i < job->write_count; i++)
+        job->writes[i].function = profile_write_function(profile, job->writes[i].pattern.span);
+    return status;
+}
+
 enum write_status write_plan_command(const struct profile *profile, const struct command *command,
                                      const struct argument *arguments, size_t argument_count,
                                      struct write_job *job)
@@ -205,27 +241,23 @@ enum write_status write_plan_command(const struct profile *profile, const struct
     *job->error = '\0';
     if (!check_arguments(command, arguments, argument_count, job))
         return WRITE_REFUSED;
-
-    struct stage stage;
-    stage.count = 0;
-    enum write_status status = WRITE_READY;
-    for (size_t i = 0; i < command->step_count && status != WRITE_REFUSED; i++) {
-        const struct step *step = &command->steps[i];
-        const char *value = step->constant;
-        if (!value)
-            value = find_argument(arguments, argument_count, step->point->caption.name);
-        enum write_status outcome = take_step(step, value ? value : "", &stage, job);
-        if (outcome != WRITE_READY)
-            status = outcome;
-    }
-    if (status == WRITE_REFUSED)
+    enum write_status status = plan_steps(profile, command, arguments, argument_count, job);
+    if (status != WRITE_READY || job->leaves_words_open)
         return status;
-    for (size_t i = 0; i < stage.count; i++)
-        write_make_request(profile_write_function(profile, stage.writes[i].span), &stage.writes[i],
-                           &job->requests[i]);
-    job->draft_count = stage.count;
-    job->request_count = status == WRITE_READY ? stage.count : 0;
+    for (const struct partial_write *write = job->writes; write < job->writes + job->write_count;
+         write++)
+        pdu_make_write(&job->requests[job->request_count++], write->function, write->pattern.span,
+                       write->pattern.data);
     return status;
+}
+
+void write_plan_constants(const struct profile *profile, const struct command *command,
+                          struct write_job *job)
+{
+    job->leaves_words_open = true;
+    job->need_count = 0;
+    *job->error = '\0';
+    plan_steps(profile, command, NULL, 0, job);
 }
 
 enum write_status write_plan_point(const struct profile *profile, const struct point *point,

@@ -22,7 +22,13 @@ struct write_job {
 
     struct pdu requests[COMMAND_STEPS_MAX];
     size_t request_count; /* 0 unless it is ready */
-    size_t draft_count;   /* while it needs data, so many have their final function and address */
+
+    /* These are the same requests as far as they are known, also while data is needed. If the
+     * caller sets `leaves_words_open`, only scales are needed, and there are no `requests`. */
+    struct partial_write writes[COMMAND_STEPS_MAX];
+    bool is_unreadable[COMMAND_STEPS_MAX]; /* That write's open bits cannot be read. */
+    size_t write_count;
+    bool leaves_words_open;
 
     char error[2 * VALUE_ERROR_SIZE]; /* why it was refused; repeats none of the caller's text */
 };
@@ -39,6 +45,15 @@ enum write_status write_plan_command(const struct profile *profile, const struct
                                      const struct argument *arguments, size_t argument_count,
                                      struct write_job *job);
 
+/* Gives the job the `writes` of a command with no arguments and no data: only the bits that its
+ * constants are sure to set. */
+void write_plan_constants(const struct profile *profile, const struct command *command,
+                          struct write_job *job);
+
+/* Returns the constant or the argument that a step writes, or NULL. */
+const char *write_step_value(const struct step *step, const struct argument *arguments,
+                             size_t count);
+
 /* Checks a value and stores it in `data`, the point's registers (one for a coil). `readings` must
  * hold the point that scales it, if there is one. */
 bool point_encode(const struct point *point, const char *value, const struct reading *readings,
@@ -48,6 +63,3 @@ bool point_encode(const struct point *point, const char *value, const struct rea
  * default does not fit at the scale in `readings`. */
 bool point_encode_default(const struct point *point, const struct reading *readings, size_t count,
                           uint8_t *data);
-
-/* The request of function 5, 6, 15 or 16 that writes a span's data. It must fit the function. */
-void write_make_request(uint8_t function, const struct reading *write, struct pdu *request);

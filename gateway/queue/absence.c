@@ -22,7 +22,8 @@ static void note_asking(struct asking *asking, time_us now)
 
 void test_budget_init(struct test_budget *budget)
 {
-    *budget = (struct test_budget){.due_at = LONG_AGO, .healthy = {LONG_AGO, LONG_AGO}};
+    *budget = (struct test_budget){
+        .due_at = LONG_AGO, .stops_until = LONG_AGO, .healthy = {LONG_AGO, LONG_AGO}};
 }
 
 void absence_note_heard(struct device *device, time_us now)
@@ -63,14 +64,14 @@ static void pay_for_test(struct device *device, time_us cost_us, time_us now)
     budget->healthy.until += cost_us;
 }
 
-/* A read that may only ever have gone as part of a wider one counts once there is other evidence.
- */
+/* A device is known to answer a stop, even by a function that it has not been sent yet. A read that
+ * may only ever have gone as part of a wider one counts once there is other evidence. */
 static bool silence_is_evidence(const struct request *request)
 {
     const struct device *device = request->device;
     struct span span;
     bool has_lapsed = device->presence.state == PRESENCE_LAPSED;
-    if (!device->presence.has_answered ||
+    if (!device->presence.has_answered || request->is_stop ||
         (transaction_is_familiar(request) && (request->transaction.sent || has_lapsed)))
         return true;
     return has_lapsed && pdu_read_span(&request->pdu, &span) &&
@@ -133,7 +134,7 @@ void absence_note_end(const struct request *request, bool answered, time_us now)
     }
 }
 
-/* Behind another write it is no repeat: run, stop, run, stop must all be tried. */
+/* Behind another write it is no repeat: on, off, on, off must all be tried. */
 static bool repeats_failed_write(const struct request *request, time_us now)
 {
     struct absence *absence = &request->device->absence;
@@ -171,6 +172,11 @@ bool absence_lets_through(struct request *request, time_us now)
 {
     struct device *device = request->device;
     struct test_budget *budget = &device->bus->tests;
+    if (request->is_stop) {
+        request->transaction.has_one_try = true;
+        return request->transaction.started || request->master->home ||
+               !stop_is_repeat(request, now) || stop_due_at(device, now) == now;
+    }
     if (request->transaction.is_test || (!request->is_read && !repeats_failed_write(request, now)))
         return true;
 

@@ -36,6 +36,7 @@ struct absence {
 struct test_budget {
     const struct request *test; /* One test runs at a time. */
     time_us due_at;
+    time_us stops_until; /* The quarter that repeated stops have is booked until then. */
     struct asking healthy;
 };
 
@@ -50,7 +51,7 @@ void absence_note_waiting(const struct request *request, time_us now);
 /* A request has its reply, or has none. `answered` says whether the reply is the device's. */
 void absence_note_end(const struct request *request, bool answered, time_us now);
 
-/* True if the request may go on to an offline device, as a test or as a new write. */
+/* True if the request may go on to an offline device, as a test, a stop or a new write. */
 bool absence_lets_through(struct request *request, time_us now);
 
 /* True if the request is a read that its device always ignores, and is not due for a test. */

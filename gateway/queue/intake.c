@@ -1,8 +1,8 @@
 #include "gateway/queue/intake.h"
 
 #include "gateway/bus.h"
-#include "gateway/line/listen/listening.h"
 #include "gateway/modbus/odd_length.h"
+#include "gateway/queue/finish.h"
 #include "gateway/queue/merge.h"
 #include "gateway/queue/stop.h"
 
@@ -85,8 +85,7 @@ bool intake_screen(struct request *request, time_us now)
 {
     if (!presence_is_offline(&request->device->presence))
         return answer_from_cache(request, now);
-    bool prepares_stop = request->for_write_slot && request->is_stop;
-    if (request->write_slot != WRITE_SLOT_NONE || prepares_stop || now >= request->expires_at ||
+    if (request->write_slot != WRITE_SLOT_NONE || now >= request->expires_at ||
         absence_lets_through(request, now))
         return false;
     withhold(request, HINT_NONE, now);
@@ -137,6 +136,27 @@ static void look_for_savings(const struct request *request, time_us now)
                       now);
 }
 
+/* A stop need not wait for the reads of the write slots before it, and they cannot undo it. */
+static void clear_way(struct request *stop, time_us now)
+{
+    const struct queue *queue = &stop->device->bus->queue;
+    for (struct link *at = queue->writes.next; queue->write_slots > 0 && at != &stop->in_writes;) {
+        struct request *slot = CONTAINER_OF(at, struct request, in_writes);
+        at = at->next;
+        if (slot->write_slot != WRITE_SLOT_NONE && !slot->is_stop && slot->master != stop->master &&
+            (stop_is_for(stop, slot->device) || slot->device->reaches_all)) {
+            slot->cancelled = true;
+            queue_fail(slot, EXCEPTION_BUSY, now);
+        }
+    }
+    if (!stop_is_repeat(stop, now) && stop_due_at(stop->device, now) == now)
+        stop->priority = PRIORITY_HIGH;
+    for (unsigned address = stop->device->address; address <= device_last_reached(stop->device);
+         address++)
+        if (stop->device->bus->devices[address])
+            intake_wake_held(stop->device->bus->devices[address]);
+}
+
 void intake_submit(struct request *request, time_us now)
 {
     assert(request->device && request->outcome == OUTCOME_PENDING);
@@ -144,19 +164,15 @@ void intake_submit(struct request *request, time_us now)
     struct bus *bus = device->bus;
     device->counters.requests++;
 
-    if (bus->listening && (bus->port != PORT_DOWN || !request->is_read)) {
-        listening_answer(request, now);
-        return;
-    }
     enum exception refusal = refusal_of(request, now);
     if (refusal != EXCEPTION_NONE) {
-        master_deliver_exception(request, OUTCOME_REFUSED, refusal, now);
+        request_finish_with(request, OUTCOME_REFUSED, refusal);
         return;
     }
     if (bus->port == PORT_DOWN) {
         bus_report(bus, (struct fault){.kind = FAULT_PORT_DOWN, .request = request_shown(request)},
                    now);
-        master_deliver_exception(request, OUTCOME_FAILED, EXCEPTION_NO_PATH, now);
+        request_finish_with(request, OUTCOME_FAILED, EXCEPTION_NO_PATH);
         return;
     }
 
@@ -169,10 +185,8 @@ void intake_submit(struct request *request, time_us now)
     request->expires_at = request->chained ? NEVER : request->arrived_at + longest_wait_us(request);
     look_for_savings(request, now);
     queue_add(request);
-    if (!request->is_read)
-        stop_clear_way(request, now);
-    if (!request->is_read && device->has_held && stop_is_waiting(device))
-        intake_wake_held(device);
+    if (request->is_stop && !request->is_read)
+        clear_way(request, now);
     if (intake_screen(request, now))
         return;
     if (!presence_is_offline(&device->presence) && absence_withholds(request, now))

@@ -7,7 +7,7 @@
 void intake_submit(struct request *request, time_us now);
 
 /* Answers a queued request from the cache, or fails it because its device is offline. True if it
- * did; the request may then have been freed. */
+ * did. */
 bool intake_screen(struct request *request, time_us now);
 
 /* Something has happened at the device, so its requests that were put off are planned again. */

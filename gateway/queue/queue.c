@@ -1,7 +1,6 @@
 #include "gateway/queue/queue.h"
 
-#include "gateway/control/owner.h"
-#include "gateway/core.h"
+#include "gateway/bus.h"
 
 #include <assert.h>
 
@@ -22,7 +21,7 @@ static struct link *bucket_of(const struct request *read)
     return &read->device->bus->queue.reads[hash % QUEUE_READ_BUCKETS];
 }
 
-/* Tells the master of each write slot that has become the first write to its device. */
+/* Wakes whoever looks after each write slot that has become the first write to its device. */
 static void give_turns(const struct queue *queue)
 {
     if (queue->write_slots == 0)
@@ -32,7 +31,10 @@ static void give_turns(const struct queue *queue)
         if (write->write_slot == WRITE_SLOT_WAITING && !write->chained &&
             !queue_earlier_write(write)) {
             write->write_slot = WRITE_SLOT_HAS_TURN;
-            master_wake(write->master);
+            if (write->awaits_values)
+                master_wake(write->master);
+            else
+                bus_wake(write->device->bus);
         }
     }
 }
@@ -60,7 +62,7 @@ void queue_fill_write_slot(struct request *request)
     request->write_slot = WRITE_SLOT_NONE;
 }
 
-static void take_out(struct request *request)
+void queue_remove(struct request *request)
 {
     struct bus *bus = request->device->bus;
     assert(!list_empty(&request->in_queue));
@@ -75,10 +77,17 @@ static void take_out(struct request *request)
         bus->tests.test = NULL;
     if (bus->queue.serving.request == request)
         bus->queue.serving.request = NULL;
-    owner_note_end(request);
-    queue_fill_write_slot(request);
+    bus->queue.write_slots -= request->write_slot != WRITE_SLOT_NONE;
     if (!request->is_read)
         give_turns(&bus->queue);
+}
+
+struct request *queue_next_in_chain(const struct request *write)
+{
+    if (!write->followed || write->in_master.next == &write->master->pending)
+        return NULL;
+    struct request *next = CONTAINER_OF(write->in_master.next, struct request, in_master);
+    return next->chained ? next : NULL;
 }
 
 void queue_set_expiry(struct request *request, time_us expires_at)
@@ -114,6 +123,11 @@ void queue_hold(struct request *request, time_us at, enum wait cause)
          may_outwait(request) ? at + request->device->bus->config.max_wait_us : NEVER);
 }
 
+void queue_hold_to_expire(struct request *request, time_us at, enum wait cause)
+{
+    hold(request, NEVER, cause, at);
+}
+
 bool queue_holds_only(const struct request *request)
 {
     return request->in_queue.next == request->in_queue.previous;
@@ -121,8 +135,8 @@ bool queue_holds_only(const struct request *request)
 
 bool queue_same_destination(const struct request *a, const struct request *b)
 {
-    return a->device == b->device || (a->device->bus == b->device->bus &&
-                                      (a->device->is_broadcast || b->device->is_broadcast));
+    return a->device == b->device ||
+           (a->device->bus == b->device->bus && (a->device->reaches_all || b->device->reaches_all));
 }
 
 struct request *queue_earlier_own(const struct request *request)
@@ -222,6 +236,11 @@ void queue_set_down(struct request *leader, time_us now)
     set_down(leader, true, now);
 }
 
+void queue_set_down_all(struct request *leader, time_us now)
+{
+    set_down(leader, false, now);
+}
+
 struct request *queue_find(const struct bus *bus, uint64_t request_id)
 {
     LIST_EACH (at, &bus->queue.waiting) {
@@ -232,206 +251,17 @@ struct request *queue_find(const struct bus *bus, uint64_t request_id)
     return NULL;
 }
 
-/* The next write of a chain starts its wait now, or expires at once if this one failed. */
-static void pass_on_chain(const struct request *request, time_us now)
+void queue_release(struct request *request)
 {
-    if (!request->followed || request->in_master.next == &request->master->pending)
-        return;
-    struct request *next = CONTAINER_OF(request->in_master.next, struct request, in_master);
-    if (next->chained)
-        queue_set_expiry(next, pdu_is_exception(&request->reply)
-                                   ? LONG_AGO
-                                   : now + request->device->bus->config.max_wait_us);
-}
-
-static void count_answer(const struct request *request, enum outcome outcome)
-{
-    struct counters *counters = &request->device->counters;
-    if (request->transaction.is_refresh)
-        return;
-    counters->shared += request->leader && outcome == OUTCOME_REPLY;
-    counters->cache_hits += outcome == OUTCOME_CACHED;
-    counters->cache_misses += outcome != OUTCOME_CACHED && request->transaction.is_cacheable;
-}
-
-static void hand_back(struct request *request, enum outcome outcome, time_us now)
-{
-    count_answer(request, outcome);
-    take_out(request);
-    master_deliver(request, outcome, now);
-}
-
-void queue_announce_write(const struct device *target, const struct pdu *write,
-                          enum write_result result, time_us now)
-{
-    struct bus *bus = target->bus;
-    const struct overlay *overlay = &bus->gateway->overlay;
-    unsigned last = target->is_broadcast ? UNIT_COUNT - 1 : target->address;
-    for (unsigned address = target->address; address <= last; address++) {
-        bit_set(bus->queue.written.bits, address);
-        if (bus->devices[address] && result != WRITE_EXCEPTION)
-            wear_note(&bus->devices[address]->wear, write, now);
-        if (bus->devices[address] && overlay->written)
-            overlay->written(overlay->context,
-                             &(struct write_event){bus->devices[address], write, result, now});
+    assert(!request->abandoned);
+    if (request->outcome == OUTCOME_PENDING) {
+        /* The line may be waiting out a pause for it, even if it has to stay. */
+        bus_wake(request->device->bus);
+        request->abandoned =
+            request->is_read ? request->transaction.started : !request->awaits_values;
+        if (request->abandoned)
+            return;
+        queue_remove(request);
     }
-}
-
-static enum write_result result_of(const struct request *write, enum outcome outcome)
-{
-    if (outcome != OUTCOME_REPLY)
-        return WRITE_UNCERTAIN;
-    return pdu_is_exception(&write->reply) ? WRITE_EXCEPTION : WRITE_CONFIRMED;
-}
-
-void queue_finish(struct request *request, enum outcome outcome, time_us now)
-{
-    assert(!request->leader && request->reply.length > 0);
-    if (!request->is_read && request->transaction.sent) {
-        bus_note_write(request->device, &request->pdu, now); /* It settles from its reply on. */
-        queue_announce_write(request->device, &request->pdu, result_of(request, outcome), now);
-    }
-    if (outcome != OUTCOME_CACHED)
-        absence_note_end(request, outcome == OUTCOME_REPLY, now);
-    pass_on_chain(request, now);
-    LIST_EACH (at, &request->riders) {
-        struct request *rider = CONTAINER_OF(at, struct request, in_queue);
-        if (rider->reply.length == 0) /* a merged read has been given its own part */
-            pdu_set(&rider->reply, request->reply.bytes, request->reply.length);
-        hand_back(rider, outcome, now);
-    }
-    hand_back(request, outcome, now);
-}
-
-void queue_fail(struct request *request, enum exception code, time_us now)
-{
-    pdu_make_exception(&request->reply, request->pdu.bytes[0], code);
-    queue_finish(request, OUTCOME_FAILED, now);
-}
-
-static void report_departure(const struct request *request, enum fault_hint hint, time_us now)
-{
-    time_us left_at = request->transaction.left_at;
-    if (left_at != NEVER)
-        fault_report(request->master->gateway,
-                     (struct fault){.kind = FAULT_MASTER_GAVE_UP,
-                                    .hint = hint,
-                                    .master = request->master,
-                                    .request = &request->pdu,
-                                    .value = left_at - request->arrived_at,
-                                    .other_us = now - request->arrived_at},
-                     now);
-}
-
-void queue_advance(struct request *request, enum progress progress, time_us now)
-{
-    if (progress == PROGRESS_WAITS) {
-        queue_hold(request, now, WAIT_LINE);
-    } else if (progress == PROGRESS_FAILED) {
-        queue_fail(request, EXCEPTION_NO_REPLY, now);
-    } else {
-        report_departure(request, HINT_LEFT_BEFORE_ANSWER, now);
-        queue_finish(request, OUTCOME_REPLY, now);
-    }
-}
-
-void queue_drop(struct request *read, time_us now)
-{
-    assert(read->is_read);
-    if (!read->transaction.started)
-        report_departure(read, HINT_LEFT_IN_QUEUE, now);
-    read->transaction.waits_for = WAIT_LINE;
-    queue_fail(read, read->transaction.started ? EXCEPTION_NO_REPLY : EXCEPTION_BUSY, now);
-}
-
-/* Silence has been reported when it happened. */
-static void fail_held(struct request *request, time_us now)
-{
-    if (request->transaction.waits_for == WAIT_DOUBT)
-        device_report(request->device,
-                      (struct fault){.kind = FAULT_DOUBT, .request = &request->pdu}, now);
-    queue_fail(request, EXCEPTION_NO_REPLY, now);
-}
-
-void queue_give_up_at(struct request *request, time_us at, enum wait cause, time_us now)
-{
-    hold(request, NEVER, cause, at);
-    if (at <= now)
-        fail_held(request, now);
-}
-
-/* 0x06 and 0x0A promise that the request never reached the device. */
-static void fail_waiting(struct request *request, enum exception code, time_us now)
-{
-    bool asked = request->is_read ? request->transaction.started || request->transaction.is_test
-                                  : request->transaction.sent;
-    queue_fail(request, asked ? EXCEPTION_NO_REPLY : code, now);
-}
-
-static void give_up(struct request *request, time_us now)
-{
-    struct bus *bus = request->device->bus;
-    struct fault fault = {
-        .kind = FAULT_BUSY, .master = request->master, .request = request_shown(request)};
-    enum exception code = EXCEPTION_BUSY;
-    if (request->expires_at == LONG_AGO) {
-        queue_fail(request, code, now); /* its chain broke, which has been reported */
-        return;
-    }
-    if (bus->port == PORT_UP && request->transaction.waits_for != WAIT_LINE) {
-        fail_held(request, now);
-        return;
-    }
-    if (bus->port == PORT_UP && now >= request->transaction.tries.limit_at)
-        set_down(request, false, now); /* Those that came later have time left. */
-    if (bus->port != PORT_UP) {
-        fault.kind = FAULT_PORT_DOWN;
-        code = EXCEPTION_NO_PATH;
-    } else if (line_never_quiet(&bus->line, request->arrived_at, now)) {
-        fault.kind = FAULT_NEVER_QUIET;
-    }
-    bus_report(bus, fault, now);
-    fail_waiting(request, code, now);
-}
-
-void queue_expire(struct bus *bus, time_us now)
-{
-    /* A second pass is needed only when a chain breaks. */
-    while (now >= bus->queue.next_expiry) {
-        bus->queue.next_expiry = NEVER;
-        LIST_EACH (at, &bus->queue.waiting) {
-            struct request *request = CONTAINER_OF(at, struct request, in_queue);
-            if (request == bus->queue.serving.request)
-                continue;
-            if (now >= request->expires_at)
-                give_up(request, now);
-            else
-                queue_set_expiry(request, request->expires_at);
-        }
-    }
-}
-
-void queue_fail_all(struct bus *bus, time_us now)
-{
-    LIST_EACH (at, &bus->queue.waiting)
-        give_up(CONTAINER_OF(at, struct request, in_queue), now);
-}
-
-void queue_fail_device(const struct device *device, time_us now)
-{
-    LIST_EACH (at, &device->bus->queue.waiting) {
-        struct request *request = CONTAINER_OF(at, struct request, in_queue);
-        if (request->device == device)
-            fail_waiting(request, EXCEPTION_NO_PATH, now);
-    }
-}
-
-bool queue_withdraw(struct request *request)
-{
-    /* The line may be waiting out a pause for it, even if it has to stay. */
-    bus_wake(request->device->bus);
-    if (request->is_read ? request->transaction.started : request->write_slot == WRITE_SLOT_NONE)
-        return false;
-    take_out(request);
-    return true;
+    master_free_slot(request);
 }

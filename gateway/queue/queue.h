@@ -30,9 +30,13 @@ struct queue {
 
 void queue_init(struct queue *queue);
 void queue_add(struct request *request);
+void queue_remove(struct request *request);
 
 /* A write slot becomes an ordinary write. */
 void queue_fill_write_slot(struct request *request);
+
+/* Returns the write that is chained to this one, or NULL. */
+struct request *queue_next_in_chain(const struct request *write);
 
 /* Sets the time by which the request's next frame must be sent. */
 void queue_set_expiry(struct request *request, time_us expires_at);
@@ -40,12 +44,11 @@ void queue_set_expiry(struct request *request, time_us expires_at);
 /* The request has to wait until `at` for its next frame, or until something is heard. */
 void queue_hold(struct request *request, time_us at, enum wait cause);
 
-/* The request fails with 0x0B at that time, unless something is heard first. That may be now. */
-void queue_give_up_at(struct request *request, time_us at, enum wait cause, time_us now);
+/* The request sends no further frame, and expires at that time unless something is heard first. */
+void queue_hold_to_expire(struct request *request, time_us at, enum wait cause);
 
 /* True if no other request is waiting for the bus. */
 bool queue_holds_only(const struct request *request);
-void queue_expire(struct bus *bus, time_us now);
 
 bool queue_same_destination(const struct request *a, const struct request *b);
 
@@ -62,6 +65,7 @@ void queue_board(struct request *rider, struct request *leader);
 
 /* Puts the riders that are not identical to their leader back into the queue. */
 void queue_set_down(struct request *leader, time_us now);
+void queue_set_down_all(struct request *leader, time_us now);
 
 /* Lets every identical read that could run now share `leader`'s transaction. */
 void queue_gather(struct request *leader);
@@ -69,26 +73,7 @@ void queue_gather(struct request *leader);
 /* The request whose frames carry this request_id, or NULL. */
 struct request *queue_find(const struct bus *bus, uint64_t request_id);
 
-/* Answers a request and its riders with what is in its `reply`. They may be freed by this. No
- * other request leaves the queue. */
-void queue_finish(struct request *request, enum outcome outcome, time_us now);
-void queue_fail(struct request *request, enum exception code, time_us now);
-
-/* Does to a request what its transaction says. That may free it. */
-void queue_advance(struct request *request, enum progress progress, time_us now);
-
-/* Fails a read that nobody waits for any more. */
-void queue_drop(struct request *read, time_us now);
-
-/* Tells the overlay of a write that has been on the line. queue_finish() does so for its own. */
-void queue_announce_write(const struct device *target, const struct pdu *write,
-                          enum write_result result, time_us now);
-
-/* Fails every request, as the port is gone. */
-void queue_fail_all(struct bus *bus, time_us now);
-
-/* Fails every request to one device, none of which is on the line. */
-void queue_fail_device(const struct device *device, time_us now);
-
-/* Takes out a write slot or a read that has not started, unanswered; or returns false. */
-bool queue_withdraw(struct request *request);
+/* Its master no longer waits for the request. A read that has not started is taken out and freed,
+ * and so is a write slot that awaits values. Any other request that has no answer yet is freed once
+ * it has one. */
+void queue_release(struct request *request);

@@ -15,13 +15,6 @@ enum write_slot {
     WRITE_SLOT_HAS_TURN, /* It is the first write to its device, and its master has been told. */
 };
 
-/* This says how far a write has come with skip_unchanged. */
-enum compared {
-    COMPARED_NOT_YET,
-    COMPARED_WAITS, /* It waits for the read. */
-    COMPARED_DONE,  /* It is to be sent. */
-};
-
 struct request {
     struct master *master;
     struct device *device; /* This is NULL if it was answered before it reached one. */
@@ -32,20 +25,24 @@ struct request {
     enum write_slot write_slot;
     const char *refusal; /* This says why it may not be sent, or is NULL. */
     uint64_t client;     /* This stands for the name of its master's rule, or is 0. */
-    enum compared compared;
     bool is_read;
-    bool is_stop;         /* It stops a motor, or is the read that such a write needs. */
-    bool for_write_slot;  /* It reads the values that its master's write slot needs. */
-    bool cancelled;       /* It was a write slot, and a stop came after it. */
-    bool chained;         /* It runs only if the master's request before it has succeeded. */
-    bool followed;        /* The master's next request is chained to it. */
-    bool abandoned;       /* Nobody waits for the answer. */
-    bool barred, unheard; /* These mean what they do in struct answer. */
+    bool is_stop;        /* It stops a motor, or is the read that such a write needs. */
+    bool for_write_slot; /* It reads the values that its master's write slot needs. */
+    bool skips_settle;   /* That read does not wait for the last write to settle. */
+    struct request
+        *slot; /* The core has made that read, and gives its reply to this slot; or NULL. */
+    bool awaits_values; /* It is a write slot that its master has yet to fill in. */
+    bool saw_old_value; /* A read that skipped settle showed it an old value. */
+    bool is_compared;   /* It waits for skip_unchanged to compare it with what the device holds. */
+    bool chained;       /* It runs only if the master's request before it has succeeded. */
+    bool followed;      /* The master's next request is chained to it. */
+    bool abandoned;     /* Nobody waits for the answer. */
+    bool cancelled, read_failed, barred, unheard; /* These mean what they do in struct answer. */
     time_us arrived_at;
     time_us ready_at;   /* It is not sent before then. */
     time_us expires_at; /* Its next frame must be sent by then. */
 
-    struct link in_master;  /* It is in the master's pending, answered or free list, */
+    struct link in_master;  /* It is in a list of its master's, or among the finished, */
     struct link in_queue;   /* in the bus's queue or among its leader's riders, */
     struct link in_reads;   /* and in a bucket of the bus's reads */
     struct link in_writes;  /* or among the bus's writes. */
@@ -55,6 +52,7 @@ struct request {
     struct transaction transaction;
 
     struct pdu pdu, reply;
+    uint8_t mask[PDU_DATA_MAX]; /* A write slot knows these bits of its data. */
 };
 
 /* Returns what a fault shows of it. That is NULL for a write slot, which has no values. */
@@ -66,5 +64,9 @@ static inline const struct pdu *request_shown(const struct request *request)
 /* True if the device, or the cache in its place, gave a normal reply; or a broadcast was sent. */
 static inline bool request_succeeded(const struct request *request)
 {
-    return request->outcome != OUTCOME_PENDING && !pdu_is_exception(&request->reply);
+    return request->outcome != OUTCOME_PENDING && !pdu_is_exception(&request->reply) &&
+           !request->read_failed;
 }
+
+/* Takes what a write is known to write. Returns false if its function does not say. */
+bool request_pattern(const struct request *write, struct pattern *pattern);

@@ -50,7 +50,7 @@ void scheduler_admit(struct request *request)
 
 static time_us ready_at(const struct request *request)
 {
-    if (request->write_slot != WRITE_SLOT_NONE)
+    if (request->write_slot != WRITE_SLOT_NONE || request->is_compared)
         return NEVER;
     time_us at = time_max(request->ready_at, request->transaction.not_before);
     if (!request->is_read)
@@ -165,8 +165,8 @@ static void charge_master(const struct request *request, time_us cost_us, bool t
     struct account *account = ranking_account(request);
     account->served_at = now;
     meter_add(&request->master->line_us, (uint64_t)cost_us, now);
-    if (request->transaction.is_test)
-        return; /* tests have a budget of their own */
+    if (request->transaction.is_test || (request->is_stop && request->master->home))
+        return; /* Tests have a budget of their own, and so has on_owner_lost. */
     if (timed_out && account->deferred_us == 0) {
         /* It still costs a turn, or its retry would go ahead of those who waited. */
         time_us turn_us = time_min(transaction_estimate_us(request), cost_us);

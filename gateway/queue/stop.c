@@ -2,89 +2,118 @@
 
 #include "gateway/bus.h"
 
-#include <assert.h>
+#define REMEMBERED_US (10 * SECONDS)
+enum {
+    STOP_SHARE = 4 /* Repeated stops take one part in so many. */
+};
 
-/* The byte at `index` of the data that a well-formed write gives, and which of its bits it sets. */
-static uint8_t byte_written(const struct pdu *write, unsigned index, uint8_t *given)
+static bool is_among_stops(const struct bus *bus, unsigned address, const struct pattern *write)
 {
-    const uint8_t *bytes = write->bytes;
-    *given = 0xFF;
-    switch (bytes[0]) {
-    case FUNCTION_WRITE_COIL:
-        return word_get(bytes + 3) != 0;
-    case FUNCTION_WRITE_REGISTER:
-        return bytes[3 + index];
-    case FUNCTION_MASK_WRITE:
-        *given = (uint8_t)~bytes[3 + index];
-        return bytes[5 + index];
-    case FUNCTION_READ_WRITE:
-        return bytes[10 + index];
-    default:
-        return bytes[6 + index];
-    }
+    const struct device_config *config = bus->config.devices[address];
+    return config && pattern_is_stop(write, config->stops, config->stop_count);
 }
 
-static bool gives(const struct pdu *write, const struct stop *stop)
+bool stop_matches(const struct device *target, const struct pattern *write)
 {
-    for (unsigned i = 0; i < span_bytes(stop->span); i++) {
-        uint8_t given, byte = byte_written(write, i, &given);
-        if (((byte ^ stop->data[i]) | ~given) & stop->mask[i])
-            return false;
-    }
-    return true;
-}
-
-bool stop_matches(const struct device *device, const struct pdu *write)
-{
-    const struct device_config *config = device->bus->config.devices[device->address];
-    struct span span;
-    if (!config || config->stop_count == 0 || !pdu_write_span(write, &span))
-        return false;
-    for (size_t i = 0; i < config->stop_count; i++)
-        if (span_equal(span, config->stops[i].span) && gives(write, &config->stops[i]))
+    for (unsigned address = target->address; address <= device_last_reached(target); address++)
+        if (is_among_stops(target->bus, address, write))
             return true;
     return false;
 }
 
 /* A broadcast may stop some devices of its bus and mean something else to others. */
-static bool cancels_slot(const struct request *write, const struct request *slot)
+bool stop_is_for(const struct request *write, const struct device *device)
 {
-    if (!queue_same_destination(write, slot))
-        return false;
-    return write->is_stop || (write->device->is_broadcast && write->write_slot == WRITE_SLOT_NONE &&
-                              stop_matches(slot->device, &write->pdu));
+    struct pattern pattern;
+    if (!write->is_stop || !write->device->reaches_all)
+        return write->is_stop && write->device == device;
+    return request_pattern(write, &pattern) &&
+           is_among_stops(device->bus, device->address, &pattern);
 }
 
-void stop_clear_way(struct request *write, time_us now)
+/* Each write over MQTT is a master of its own, so masters are told apart by their names. */
+static uint64_t hash_of(const struct request *stop)
 {
-    assert(!list_empty(&write->in_writes));
-    const struct queue *queue = &write->device->bus->queue;
-    if (write->write_slot == WRITE_SLOT_NONE && stop_matches(write->device, &write->pdu))
-        write->is_stop = true;
-    for (struct link *at = queue->writes.next; queue->write_slots > 0 && at != &write->in_writes;) {
-        struct request *slot = CONTAINER_OF(at, struct request, in_writes);
-        at = at->next;
-        if (slot->write_slot != WRITE_SLOT_NONE && !slot->is_stop && cancels_slot(write, slot)) {
-            slot->cancelled = true;
-            queue_fail(slot, EXCEPTION_BUSY, now);
-        }
+    const char *peer = stop->master->peer.name, *listener = stop->master->listener.name;
+    uint64_t hash = pdu_hash((const uint8_t *)peer, strlen(peer));
+    hash = 31 * hash + pdu_hash((const uint8_t *)listener, strlen(listener));
+    return (31 * hash + pdu_hash(stop->pdu.bytes, stop->pdu.length)) | 1;
+}
+
+/* Returns the index of the entry with this hash, or else of the oldest. */
+static size_t entry_for(const struct stop_history *history, uint64_t hash)
+{
+    size_t oldest = 0;
+    for (size_t i = 0; i < STOPS_REMEMBERED; i++) {
+        if (history->sent[i].hash == hash)
+            return i;
+        if (history->sent[i].at < history->sent[oldest].at)
+            oldest = i;
+    }
+    return oldest;
+}
+
+/* Behind another write it is no repeat: run, stop, run, stop must all be tried. */
+bool stop_is_repeat(const struct request *stop, time_us now)
+{
+    const struct stop_history *history = &stop->device->stops;
+    const struct sent_stop *entry = &history->sent[entry_for(history, hash_of(stop))];
+    if (entry->hash != hash_of(stop) || now >= entry->at + REMEMBERED_US)
+        return false;
+    const struct link *writes = &stop->device->bus->queue.writes;
+    for (struct link *at = writes->next; !stop->is_read && at != &stop->in_writes; at = at->next) {
+        const struct request *earlier = CONTAINER_OF(at, struct request, in_writes);
+        if (!earlier->is_stop && queue_same_destination(earlier, stop))
+            return false;
+    }
+    return true;
+}
+
+time_us stop_due_at(const struct device *device, time_us now)
+{
+    if (!presence_is_offline(&device->presence))
+        return now;
+    return time_max(now, time_min(device->stops.due_at, device->bus->tests.healthy.until));
+}
+
+/* Each stop that fails books its device's next turn behind those that are booked already. A wait
+ * beyond the device's least timeout is not booked, so that no turn is ever far off. */
+static void book_next_turn(struct device *device, time_us cost_us, time_us now)
+{
+    struct test_budget *budget = &device->bus->tests;
+    /* A master that waited behind the stop could not ask again meanwhile. */
+    budget->healthy.until += cost_us;
+    if (now < device->stops.due_at || now >= budget->healthy.until)
+        return;
+    cost_us = time_min(cost_us, device->config.timeout_us * 9 / 8);
+    budget->stops_until = time_max(budget->stops_until, now - cost_us) + STOP_SHARE * cost_us;
+    device->stops.due_at = budget->stops_until;
+}
+
+void stop_note_end(const struct request *request, time_us now)
+{
+    struct device *target = request->device;
+    if (request->is_stop) {
+        struct stop_history *history = &target->stops;
+        history->sent[entry_for(history, hash_of(request))] =
+            (struct sent_stop){hash_of(request), now};
+        if (presence_is_offline(&target->presence))
+            book_next_turn(target, request->transaction.line_us, now);
+    } else if (!request->is_read) {
+        for (unsigned address = target->address; address <= device_last_reached(target); address++)
+            if (target->bus->devices[address])
+                memset(target->bus->devices[address]->stops.sent, 0, sizeof target->stops.sent);
     }
 }
 
-bool stop_is_for(const struct request *write, const struct device *device)
-{
-    if (write->is_stop && (write->device == device || write->write_slot != WRITE_SLOT_NONE))
-        return true;
-    return write->write_slot == WRITE_SLOT_NONE && stop_matches(device, &write->pdu);
-}
-
-bool stop_is_waiting(const struct device *device)
+/* An idle drive may get nothing but stops, and hurried trials would never end its doubt. So a
+ * repeat takes its time while the drive is answering those trials. */
+bool stop_is_waiting(const struct device *device, time_us now)
 {
     LIST_EACH (at, &device->bus->queue.writes) {
         const struct request *write = CONTAINER_OF(at, struct request, in_writes);
-        if (write->device != device && !write->device->is_broadcast)
-            continue;
-        if (stop_is_for(write, device))
+        if (!write->transaction.sent && stop_is_for(write, device) &&
+            (!device->recovery.is_on_trial || write->master->home || !stop_is_repeat(write, now)))
             return true;
     }
     return false;
@@ -94,11 +123,8 @@ bool stop_is_waiting_on(const struct bus *bus)
 {
     LIST_EACH (at, &bus->queue.writes) {
         const struct request *write = CONTAINER_OF(at, struct request, in_writes);
-        if (write->is_stop)
+        if (write->is_stop && !write->transaction.sent)
             return true;
-        for (unsigned address = 1; write->device->is_broadcast && address < UNIT_COUNT; address++)
-            if (bus->devices[address] && stop_is_for(write, bus->devices[address]))
-                return true;
     }
     return false;
 }

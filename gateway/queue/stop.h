@@ -1,21 +1,49 @@
-/* Stops. A write is one if it gives the addresses and values of one of its device's `stops`,
- * whoever sends it and by whatever function. */
+/* A stop gets through. A write is one if pattern_is_stop() finds it among its device's stops,
+ * whoever sends it and by whatever function.
+ *
+ * A stop keeps its turn behind earlier writes, but the line hurries while one waits (line/plan.c
+ * and patience.c), and it does not expire (finish.c). A master's first stop has high priority and
+ * is always sent. If the device is offline, the master's repeats and on_owner_lost share a quarter
+ * of the line with those of the other offline devices. */
 #pragma once
 
-#include "gateway/queue/request.h"
+#include "gateway/config.h"
 
-/* True if `write` stops this device when it reaches it. */
-bool stop_matches(const struct device *device, const struct pdu *write);
+struct bus;
+struct device;
+struct request;
 
-/* Likewise for a request. A write slot is taken at its word. */
+enum {
+    STOPS_REMEMBERED = 4
+};
+
+/* Each device has one of these. */
+struct stop_history {
+    /* These stops have been sent to it since any other write was. */
+    struct sent_stop {
+        uint64_t hash; /* This covers the master and the request. It is 0 for none. */
+        time_us at;
+    } sent[STOPS_REMEMBERED];
+    time_us due_at; /* Its next turn in the quarter begins then. */
+};
+
+/* True if a write is a stop for this device, which it reaches. */
 bool stop_is_for(const struct request *write, const struct device *device);
 
-/* True if a stop for this device is in the queue. */
-bool stop_is_waiting(const struct device *device);
+/* True if a write with this pattern is a stop for some device that it reaches from `target`. */
+bool stop_matches(const struct device *target, const struct pattern *write);
 
-/* True if a stop for any device is in the queue. */
+/* True if its master has lately had the same stop sent, and no other write has followed that. */
+bool stop_is_repeat(const struct request *stop, time_us now);
+
+/* Returns when a stop may next be repeated to the device. That may be now. */
+time_us stop_due_at(const struct device *device, time_us now);
+
+/* A request that has been sent has finished. */
+void stop_note_end(const struct request *request, time_us now);
+
+/* True if a stop is in the queue that the device's requests must hurry for. */
+bool stop_is_waiting(const struct device *device, time_us now);
+
+/* True if a stop for any device is in the queue, and has not been sent. */
 bool stop_is_waiting_on(const struct bus *bus);
-
-/* A write has joined the queue, or got its values. If it is a stop, this fails the write slots
- * before it that are no stops: it need not wait for their reads, and they cannot undo it. */
-void stop_clear_way(struct request *write, time_us now);

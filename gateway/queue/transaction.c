@@ -2,19 +2,12 @@
 
 #include "gateway/bus.h"
 #include "gateway/queue/merge.h"
+#include "gateway/queue/written.h"
 
 #define BUSY_PAUSE_US (50 * MILLISECONDS)
 enum {
     BUSY_RETRIES = 3
 };
-
-static const struct tries no_tries = {.began_at = NEVER, .limit_at = NEVER};
-
-void transaction_init(struct transaction *transaction)
-{
-    *transaction =
-        (struct transaction){.tries = no_tries, .not_before = LONG_AGO, .left_at = NEVER};
-}
 
 /* What the master's request reads or writes, if the gateway may send it in another form. */
 static bool whole_span(const struct request *request, struct span *span)
@@ -141,7 +134,7 @@ time_us transaction_estimate_us(const struct request *request)
     return device_estimate_us(request->device, request->pdu.length + reply_bytes);
 }
 
-void transaction_note_sent(struct request *request, bool probe, time_us now)
+void transaction_note_sent(struct request *request, const struct pdu *sent, bool probe, time_us now)
 {
     struct transaction *transaction = &request->transaction;
     struct device *device = request->device;
@@ -156,12 +149,15 @@ void transaction_note_sent(struct request *request, bool probe, time_us now)
         return;
 
     if (!request->is_read)
-        bus_note_write(device, &request->pdu, now);
+        written_note(device, &request->pdu, now);
     if (transaction->tries.request_id != 0) {
         device->counters.retries++;
         return;
     }
-    transaction->tries.request_id = ++device->bus->queue.request_ids;
+    bool is_shared = transaction->shared_id != 0 && transaction->done == 0;
+    transaction->tries.request_id =
+        is_shared ? transaction->shared_id : ++device->bus->queue.request_ids;
+    transaction->was_converted = sent->bytes[0] != request->pdu.bytes[0];
     device->counters.widened += is_widened(request);
     if (transaction->done == 0) {
         transaction->first_sent_at = now;
@@ -172,7 +168,7 @@ void transaction_note_sent(struct request *request, bool probe, time_us now)
 
 static enum progress start_next_part(struct transaction *transaction)
 {
-    transaction->tries = no_tries;
+    transaction->tries = TRIES_AT_FIRST;
     return PROGRESS_WAITS;
 }
 
@@ -192,9 +188,7 @@ static enum progress fall_back(struct request *request, time_us now)
 /* Where the write went by another function, the master gets the reply to its own. */
 static enum progress pass_on(struct request *request, const struct pdu *reply)
 {
-    struct pdu sent;
-    bool converted =
-        request->device->config.writes_many && pdu_make_write_many(&sent, &request->pdu);
+    bool converted = request->transaction.was_converted && request->transaction.part.count == 0;
     if (converted && !pdu_is_exception(reply))
         pdu_make_acknowledgement(&request->reply, &request->pdu);
     else

@@ -36,6 +36,10 @@ struct transaction {
     bool may_merge; /* Other reads can be cut from the reply to its part. */
     bool narrow;    /* It is not to be widened. */
 
+    bool was_converted; /* It has been sent as function 15 or 16, in place of 5 or 6. */
+    /* Its frame gets this request ID, as the earlier tries of on_owner_lost did; or this is 0. */
+    uint64_t shared_id;
+
     struct span part;   /* Its count is 0 if the request goes as it is. */
     unsigned done;      /* The parts before it held so many registers or bits, */
     unsigned part_size; /* and so many each. */
@@ -59,7 +63,9 @@ struct transaction {
     time_us left_at; /* Its master hung up then, or it is NEVER. */
 };
 
-void transaction_init(struct transaction *transaction);
+#define TRIES_AT_FIRST ((struct tries){.began_at = NEVER, .limit_at = NEVER})
+#define TRANSACTION_AT_FIRST \
+    ((struct transaction){.tries = TRIES_AT_FIRST, .not_before = LONG_AGO, .left_at = NEVER})
 
 /* The request has its turn on the line. This makes the PDU that it would send next. */
 void transaction_next_pdu(struct request *request, struct pdu *pdu, time_us now);
@@ -71,7 +77,8 @@ bool transaction_is_familiar(const struct request *request);
 time_us transaction_estimate_us(const struct request *request);
 
 /* Its next PDU has been sent, or a probe instead. */
-void transaction_note_sent(struct request *request, bool probe, time_us now);
+void transaction_note_sent(struct request *request, const struct pdu *sent, bool probe,
+                           time_us now);
 
 enum progress {
     PROGRESS_WAITS,    /* It needs another turn on the line. */

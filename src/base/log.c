@@ -109,11 +109,24 @@ static bool emit(enum log_level level, const char *text)
     return poll(&out, 1, 0) == 1 && write(STDERR_FILENO, line, used) == (ssize_t)used;
 }
 
-void log_write(enum log_level level, const char *format, ...)
+__attribute__((format(printf, 2, 0))) static void
+emit_formatted(enum log_level level, const char *format, va_list arguments)
 {
     char text[LOG_LINE_MAX];
+    if (dropped > 0) {
+        snprintf(text, sizeof text, "%lu log lines were dropped: stderr was full", dropped);
+        if (emit(LOG_LEVEL_WARNING, text))
+            dropped = 0;
+    }
+    vsnprintf(text, sizeof text, format, arguments);
+    dropped += !emit(level, text);
+}
+
+void log_write(enum log_level level, const char *format, ...)
+{
     va_list arguments;
     if (problems && level <= LOG_LEVEL_WARNING) {
+        char text[LOG_LINE_MAX];
         va_start(arguments, format);
         vsnprintf(text, sizeof text, format, arguments);
         va_end(arguments);
@@ -122,13 +135,15 @@ void log_write(enum log_level level, const char *format, ...)
     }
     if (!log_enabled(level))
         return;
-    if (dropped > 0) {
-        snprintf(text, sizeof text, "%lu log lines were dropped: stderr was full", dropped);
-        if (emit(LOG_LEVEL_WARNING, text))
-            dropped = 0;
-    }
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    emit_formatted(level, format, arguments);
     va_end(arguments);
-    dropped += !emit(level, text);
+}
+
+void log_record(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    emit_formatted(LOG_LEVEL_INFO, format, arguments);
+    va_end(arguments);
 }

@@ -34,6 +34,9 @@ bool log_enabled(enum log_level level);
 /* Never blocks: while stderr is full, lines are dropped, and counted in the next one. */
 __attribute__((format(printf, 2, 3))) void log_write(enum log_level level, const char *format, ...);
 
+/* The same at the level of information, whatever level is set: the user has asked for this line. */
+__attribute__((format(printf, 1, 2))) void log_record(const char *format, ...);
+
 #define log_error(...) log_write(LOG_LEVEL_ERROR, __VA_ARGS__)
 #define log_warning(...) log_write(LOG_LEVEL_WARNING, __VA_ARGS__)
 #define log_info(...) log_write(LOG_LEVEL_INFO, __VA_ARGS__)

@@ -190,7 +190,7 @@ static void resolve_stops(struct arena *arena, const struct profile *profile,
     size_t count = profile ? profile_stops(profile, NULL) : 0;
     if (count == 0)
         return;
-    struct stop *stops = arena_alloc(arena, count, sizeof *stops);
+    struct pattern *stops = arena_alloc(arena, count, sizeof *stops);
     device->stop_count = profile_stops(profile, stops);
     device->stops = stops;
 }

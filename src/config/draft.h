@@ -23,6 +23,7 @@ enum trait {
     TRAIT_CONNECT = 128, /* a bus that connects to its device */
     TRAIT_DIAL_IN = 256, /* one whose device connects */
     TRAIT_LISTENING = 512,
+    TRAIT_KERNEL = 1024, /* The kernel switches its direction. */
 };
 
 enum protocol {
@@ -41,6 +42,7 @@ enum protocol {
 struct gateway_draft {
     const struct section *section;
     enum log_level log_level;
+    bool log_writes;
     const char *control;
     int status_unit;
 };

@@ -5,7 +5,7 @@
 #include <string.h>
 
 static bool plan_raw_write(const struct entry *entry, struct words words,
-                           const struct profile *profile, struct fallback_write *write)
+                           const struct profile *profile, struct partial_write *write)
 {
     struct reading values = {.span.count = (unsigned)words.count - 2};
     struct span *span = &values.span;
@@ -31,52 +31,13 @@ static bool plan_raw_write(const struct entry *entry, struct words words,
                                          : table_write_one(span->table);
     if (function == 0)
         return entry_error(entry, "by its profile, the device cannot take this in one write");
-    write_make_request(function, &values, &write->pdu);
+    *write = (struct partial_write){function, pattern_whole(*span, values.data)};
     return true;
-}
-
-/* Plans the command as if each byte that it has to read from the device were `fill`. */
-static bool plan_on_words(const struct entry *entry, const struct profile *profile,
-                          const struct command *command, uint8_t fill, struct write_job *job)
-{
-    enum write_status status;
-    while ((status = write_plan_command(profile, command, NULL, 0, job)) == WRITE_NEEDS_DATA) {
-        for (size_t i = 0; i < job->need_count; i++) {
-            if (job->needs[i].written)
-                return entry_error(entry, "it sets a bit of a word that cannot be read; give the "
-                                          "whole word, as TABLE ADDRESS VALUE");
-            memset(job->needs[i].data, fill, PDU_DATA_MAX);
-            job->needs[i].valid = true;
-        }
-    }
-    return status == WRITE_READY || entry_error(entry, "%s", job->error);
-}
-
-/* `low` and `high` were planned as if the device held all zeros and all ones. So the bits in which
- * they differ are those that the write keeps. */
-static void find_kept_bits(struct fallback_write *write, const struct pdu *low,
-                           const struct pdu *high)
-{
-    struct span span;
-    write->pdu = *low;
-    if (!pdu_write_span(low, &span) || pdu_equal(low, high))
-        return;
-    unsigned data_at = low->length - span_bytes(span), first = 0, end = span.count;
-    while (word_get(low->bytes + data_at + 2 * first) ==
-           word_get(high->bytes + data_at + 2 * first))
-        first++;
-    while (word_get(low->bytes + data_at + 2 * end - 2) ==
-           word_get(high->bytes + data_at + 2 * end - 2))
-        end--;
-    write->read = (struct span){span.table, span.first + first, end - first};
-    write->read_at = data_at + 2 * first;
-    for (unsigned i = 0; i < span_bytes(write->read); i++)
-        write->kept[i] = low->bytes[write->read_at + i] ^ high->bytes[write->read_at + i];
 }
 
 /* Returns how many writes it takes; 0 after an error. */
 static size_t plan_command(const struct entry *entry, const struct profile *profile,
-                           struct fallback_write *writes)
+                           struct partial_write *writes)
 {
     const struct command *command = profile ? profile_command(profile, entry->value) : NULL;
     if (!command)
@@ -87,23 +48,26 @@ static size_t plan_command(const struct entry *entry, const struct profile *prof
     if (command->caption.motor != MOTOR_STOP)
         return entry_error(entry, "it may be sent more than once, so the command must have motor "
                                   "= stop");
-    for (size_t i = 0; i < command->step_count; i++)
-        if (command->steps[i].point->scale.point)
-            return entry_error(entry, "its value depends on a scale that the device holds; give "
-                                      "it as TABLE ADDRESS VALUE...");
-    struct write_job *jobs = arena_alloc(entry->source->arena, 2, sizeof *jobs);
-    if (!plan_on_words(entry, profile, command, 0, &jobs[0]) ||
-        !plan_on_words(entry, profile, command, 0xFF, &jobs[1]))
-        return 0;
-    for (size_t i = 0; i < jobs[0].request_count; i++)
-        find_kept_bits(&writes[i], &jobs[0].requests[i], &jobs[1].requests[i]);
-    return jobs[0].request_count;
+    struct write_job *job = arena_alloc(entry->source->arena, 1, sizeof *job);
+    job->leaves_words_open = true;
+    if (write_plan_command(profile, command, NULL, 0, job) == WRITE_NEEDS_DATA)
+        return entry_error(entry, "its value depends on a scale that the device holds; give "
+                                  "it as TABLE ADDRESS VALUE...");
+    if (*job->error)
+        return entry_error(entry, "%s", job->error);
+    for (size_t i = 0; i < job->write_count; i++) {
+        if (job->is_unreadable[i] && !pattern_is_whole(&job->writes[i].pattern))
+            return entry_error(entry, "it sets a bit of a word that cannot be read; give the "
+                                      "whole word, as TABLE ADDRESS VALUE");
+        writes[i] = job->writes[i];
+    }
+    return job->write_count;
 }
 
 void fallback_resolve(const struct entry *entry, const struct profile *profile,
                       struct ownership_config *ownership)
 {
-    struct fallback_write *writes =
+    struct partial_write *writes =
         arena_alloc(entry->source->arena, COMMAND_REQUESTS_MAX, sizeof *writes);
     struct words words = parse_words(entry, entry->value);
     ownership->on_lost = writes;

@@ -70,6 +70,8 @@ static void resolve_serial(const struct section *section, struct port_draft *por
         port->traits |= TRAIT_SWITCHED;
     else
         serial->delay_before_us = serial->delay_after_us = 0;
+    if (serial->direction == DIRECTION_KERNEL)
+        port->traits |= TRAIT_KERNEL;
     if (serial->direction == DIRECTION_GPIO) {
         port->traits |= TRAIT_GPIO;
         if (!section_find(section, "gpio"))

@@ -22,7 +22,7 @@ static void print_section(struct printer *printer, const char *kind, const struc
             name);
     printer->has_begun = true;
     if (!printer->is_short) {
-        options_print(table, target, traits, printer->out);
+        options_print(table, target, section, traits, printer->out);
         return;
     }
     struct arena arena = {0};

@@ -159,6 +159,7 @@ static void publish(struct draft *draft)
     settings->gateway.status_unit = draft->gateway.status_unit;
     settings->gateway.version = MBGATE_VERSION;
     settings->log_level = draft->gateway.log_level;
+    settings->log_writes = draft->gateway.log_writes;
     settings->control = draft->gateway.control;
     settings->http = draft->http.settings;
     settings->http.enabled = draft->http.section;

@@ -73,6 +73,8 @@ struct dial_in_settings {
     const struct network *from;
     size_t from_count;
     struct mark registration, heartbeat;
+    time_us
+        takeover_us; /* A listening bus gives up a connection that is silent for so long; or 0. */
 };
 
 enum transport {
@@ -141,6 +143,7 @@ struct settings {
     struct http_settings http;
     struct mqtt_settings mqtt;
     enum log_level log_level;
+    bool log_writes;
     const char *control; /* or NULL */
 };
 

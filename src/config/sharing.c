@@ -11,6 +11,7 @@ static void check_listening_bus(struct bus_draft *bus)
     bus->config.listens = bus->port.listens;
     if (!bus->config.listens || !bus->port.traits)
         return;
+    bus->port.settings.dial_in.takeover_us = bus->config.max_age_us;
     if (framing != FRAMING_RTU && framing != FRAMING_ASCII)
         section_error(section, "mode", "only RTU and ASCII frames can be listened to");
     else if (bus->port.protocol == PROTOCOL_RTU_OVER_UDP)
@@ -161,6 +162,19 @@ static void resolve_skipping(struct draft *draft, unsigned id, struct device_con
     device->skip_count = count;
 }
 
+/* A broadcast is one frame, so it cannot have another function for some devices. */
+static void check_broadcast(const struct draft *draft, unsigned id, const struct bus_config *bus,
+                            const struct device_config *device)
+{
+    if (bus->broadcast && device->writes_many && device != bus->devices[0] &&
+        !bus->devices[0]->writes_many)
+        section_warn(
+            draft->units[id]->section, "write_function",
+            "this unit will miss a broadcast of function 5 or 6; broadcast with function 15 or 16, "
+            "or put write_function = 16 in [bus %s] if all its devices take that",
+            bus->name);
+}
+
 void sharing_resolve(struct draft *draft)
 {
     for (size_t i = 0; i < draft->bus_count; i++)
@@ -177,6 +191,7 @@ void sharing_resolve(struct draft *draft)
         } else {
             resolve_ownership(draft, id, device);
             resolve_skipping(draft, id, device);
+            check_broadcast(draft, id, bus, device);
         }
     }
 }
@@ -197,7 +212,7 @@ void sharing_print_keys(const struct draft *draft, unsigned id, const struct dev
                 phrase_span(((const struct span *)unit->skip_unchanged.items)[i]).text);
 }
 
-static void print_stop(const struct stop *stop, FILE *out)
+static void print_stop(const struct pattern *stop, FILE *out)
 {
     fprintf(out, "    %s =", phrase_span(stop->span).text);
     for (unsigned i = 0; i < stop->span.count; i++) {

@@ -147,9 +147,22 @@ static bool prints_alike(const struct option_row *row, const void *one, const vo
     return alike;
 }
 
-void options_print(const struct option_row *table, const void *target, unsigned traits, FILE *out)
+static bool applies(const struct option_row *row, unsigned traits)
 {
-    options_print_unusual(table, target, NULL, NULL, traits, out);
+    return row->type->print && !(row->needs & ~traits);
+}
+
+void options_print(const struct option_row *table, const void *target,
+                   const struct section *section, unsigned traits, FILE *out)
+{
+    struct rows rows;
+    spread(&rows, table);
+    for (const struct option_row *row = rows.at; row < rows.at + rows.count; row++) {
+        if (applies(row, traits) && row->open_with & traits && !section_find(section, row->key))
+            fprintf(out, "; %s is not given, and stays as the port has it\n", row->key);
+        else if (applies(row, traits))
+            row->type->print(row, (const char *)target + row->offset, out);
+    }
 }
 
 void options_print_unusual(const struct option_row *table, const void *target, const void *usual,
@@ -158,10 +171,11 @@ void options_print_unusual(const struct option_row *table, const void *target, c
     struct rows rows;
     spread(&rows, table);
     for (const struct option_row *row = rows.at; row < rows.at + rows.count; row++) {
-        if (!row->type->print || (row->needs & ~traits))
+        if (!applies(row, traits))
             continue;
-        bool is_usual = section && !row->initial ? !section_find(section, row->key)
-                                                 : usual && prints_alike(row, target, usual);
+        bool has_default = row->initial && !(row->open_with & traits);
+        bool is_usual = section && !has_default ? !section_find(section, row->key)
+                                                : usual && prints_alike(row, target, usual);
         if (!is_usual)
             row->type->print(row, (const char *)target + row->offset, out);
     }

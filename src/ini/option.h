@@ -21,9 +21,10 @@ struct option_row {
     size_t offset;
     const char *initial; /* the default, as a file would give it; if NULL the field is left alone */
     int64_t min, max;
-    const char *zero;               /* for a duration, a word that stands for 0 */
-    const char *const *keywords;    /* ending with NULL */
-    unsigned needs;                 /* the traits that a section must have for this key to apply */
+    const char *zero;            /* for a duration, a word that stands for 0 */
+    const char *const *keywords; /* ending with NULL */
+    unsigned needs;              /* the traits that a section must have for this key to apply */
+    unsigned open_with; /* With this trait it has no default: the system's own setting stays. */
     const struct option_row *group; /* in place of a key: a table for the structure at `offset` */
 };
 
@@ -56,8 +57,9 @@ void options_apply(const struct option_row *table, const struct entry *entry, vo
 /* The traits that `key` needs. */
 unsigned options_needs(const struct option_row *table, const char *key);
 
-/* Prints each option that applies to a section with these traits. */
-void options_print(const struct option_row *table, const void *target, unsigned traits, FILE *out);
+/* Prints each option that applies to a section with these traits. `section` may be NULL. */
+void options_print(const struct option_row *table, const void *target,
+                   const struct section *section, unsigned traits, FILE *out);
 
 /* Of those, the ones whose value differs from that in `usual`, a second target. With a `section`,
  * an option that has no `initial` is printed if the section gives it. */

@@ -1,6 +1,7 @@
 /* A modem that restarts, or whose NAT forgets it, connects again while its old connection still
  * looks open. But a second caller may as well be a stranger. So the newcomer waits: it takes over
  * when the old connection ends or the core gives that up as silent, and is closed if that answers.
+ * A listening bus asks nothing, so there the old connection is given up after a silence of max_age.
  */
 #include "src/io/dial_in.h"
 
@@ -9,6 +10,9 @@
 
 #include <stdlib.h>
 #include <string.h>
+
+/* Bytes that come so soon after a newcomer may have left before it dialled. */
+#define IN_TRANSIT_US (2 * SECONDS)
 
 enum {
     READS_MAX = 16 /* in one turn, while they bring only registrations and heartbeats */
@@ -21,6 +25,8 @@ struct dial_in {
     struct channel newcomer;
     char newcomer_name[NAME_SIZE];
     bool asked_since; /* a request has gone out since the newcomer came */
+    time_us newcomer_at, heard_at;
+    struct timer takeover;
 };
 
 static struct dial_in *dial_in_of(struct port *port)
@@ -70,8 +76,22 @@ static void dial_in_open(struct port *port)
     }
     watch_set(&dial_in->channel.watch, WATCH_READ);
     dial_in->marks = (struct marks){0};
+    dial_in->heard_at = clock_now();
     port_opened(port, "");
     port_log(port, LOG_LEVEL_INFO, "its device has connected from %s", dial_in->newcomer_name);
+}
+
+static void on_takeover(struct timer *timer)
+{
+    struct dial_in *dial_in = CONTAINER_OF(timer, struct dial_in, takeover);
+    time_us silence_us = dial_in->port.settings->dial_in.takeover_us;
+    if (silence_us == 0 || !watch_is_open(&dial_in->newcomer.watch) ||
+        !watch_is_open(&dial_in->channel.watch))
+        return;
+    if (clock_now() < dial_in->heard_at + silence_us)
+        timer_set(timer, dial_in->heard_at + silence_us);
+    else
+        port_reopen(&dial_in->port);
 }
 
 void dial_in_offer(struct port *port, int fd, const char *peer)
@@ -84,10 +104,13 @@ void dial_in_offer(struct port *port, int fd, const char *peer)
     watch_set(&dial_in->newcomer.watch, WATCH_READ);
     snprintf(dial_in->newcomer_name, sizeof dial_in->newcomer_name, "%s", peer);
     dial_in->asked_since = false;
-    if (watch_is_open(&dial_in->channel.watch))
+    dial_in->newcomer_at = clock_now();
+    if (watch_is_open(&dial_in->channel.watch)) {
         channel_probe(&dial_in->channel);
-    else
+        timer_set(&dial_in->takeover, dial_in->newcomer_at);
+    } else {
         dial_in_open(port);
+    }
 }
 
 static void dial_in_close(struct port *port)
@@ -98,6 +121,7 @@ static void dial_in_close(struct port *port)
 static void dial_in_release(struct port *port)
 {
     channel_close(&dial_in_of(port)->newcomer);
+    timer_set(&dial_in_of(port)->takeover, NEVER);
 }
 
 static void lose_connection(struct dial_in *dial_in, ssize_t result)
@@ -121,7 +145,13 @@ static size_t dial_in_read(struct port *port, uint8_t *bytes, size_t size)
         kept = marks_strip(&dial_in->marks, &port->settings->dial_in,
                            framing_of(port->wire.framing), bytes, (size_t)count);
     }
-    if (kept > 0 && dial_in->asked_since && watch_is_open(&dial_in->newcomer.watch)) {
+    if (kept == 0)
+        return 0;
+    dial_in->heard_at = clock_now();
+    bool is_alive = port->settings->dial_in.takeover_us > 0
+                        ? dial_in->heard_at > dial_in->newcomer_at + IN_TRANSIT_US
+                        : dial_in->asked_since;
+    if (is_alive && watch_is_open(&dial_in->newcomer.watch)) {
         port_log(port, LOG_LEVEL_WARNING,
                  "closed a second connection, from %s, since the first still answers; give each "
                  "device a bus and a registration of its own",
@@ -142,8 +172,9 @@ static void dial_in_write(struct port *port, const uint8_t *bytes, size_t length
 
 static struct port *dial_in_create(struct loop *loop)
 {
-    (void)loop;
     struct dial_in *dial_in = calloc(1, sizeof *dial_in);
+    if (dial_in)
+        timer_init(&dial_in->takeover, loop, on_takeover);
     return dial_in ? &dial_in->port : NULL;
 }
 

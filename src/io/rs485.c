@@ -75,8 +75,8 @@ static void enter_mode(struct tty *tty, const struct serial_settings *settings, 
         reason_add(remarks, "the driver's RS-485 mode has delay_before %ums and delay_after %ums",
                    got.delay_rts_before_send, got.delay_rts_after_send);
     if (!settings->given.polarity && found.flags & got.flags & SER_RS485_RTS_AFTER_SEND)
-        reason_add(remarks, "the port came with direction_polarity = low, which is kept; give the "
-                            "key to confirm or change that");
+        reason_add(remarks, "the port came with direction_polarity = low, which is kept; if no "
+                            "device answers, set direction_polarity = high");
 }
 
 /* These drivers' RS-485 modes go by the level of the pin. RTS is that pin inverted. */

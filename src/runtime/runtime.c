@@ -26,6 +26,17 @@ static void on_trace(void *context, const struct trace *trace)
     }
 }
 
+static void on_write(void *context, const struct master *master, uint8_t unit,
+                     const struct answer *answer)
+{
+    struct runtime *runtime = context;
+    LIST_EACH (at, &runtime->taps) {
+        struct tap *tap = CONTAINER_OF(at, struct tap, in_runtime);
+        if (tap->write)
+            tap->write(tap, master, unit, answer);
+    }
+}
+
 /* Its only job is to end the loop's sleep. */
 static void on_alarm(struct timer *timer)
 {
@@ -118,8 +129,8 @@ static bool configure_core(struct runtime *runtime, const struct gateway_config 
 {
     if (runtime->gateway)
         return gateway_configure(runtime->gateway, config, clock_now());
-    runtime->gateway =
-        gateway_create(config, (struct observer){on_fault, on_trace, runtime}, clock_now());
+    runtime->gateway = gateway_create(
+        config, (struct observer){on_fault, on_trace, on_write, runtime}, clock_now());
     return runtime->gateway != NULL;
 }
 

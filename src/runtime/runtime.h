@@ -11,12 +11,14 @@ struct master_context {
     void (*answered)(struct master_context *owner); /* may be NULL */
 };
 
-/* Hears of what happens on the lines while it is in the runtime's list. Either function may be
+/* Hears of what happens on the lines while it is in the runtime's list. Any function may be
  * NULL. They may only inspect the core, and may not remove another tap. */
 struct tap {
     struct link in_runtime;
     void (*trace)(struct tap *tap, const struct trace *trace);
     void (*fault)(struct tap *tap, const struct fault *fault);
+    void (*write)(struct tap *tap, const struct master *master, uint8_t unit,
+                  const struct answer *answer);
 };
 
 struct runtime {

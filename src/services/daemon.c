@@ -9,6 +9,7 @@
 #include "src/services/status/snapshot.h"
 #include "src/services/status/traffic.h"
 #include "src/services/systemd.h"
+#include "src/services/write_log.h"
 #if MBGATE_HTTP
 #include "src/services/api/api.h"
 #endif
@@ -22,6 +23,7 @@
 #define STOP_GRACE_US (2 * SECONDS)
 
 static const struct service *const services[] = {
+    &write_log_service, /* log_writes */
     &reception_service, /* [bus] with bind */
     &polling_service,   /* poll and map; before the masters that may ask for them */
     &listener_service,  /* [listen] */

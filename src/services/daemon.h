@@ -35,6 +35,7 @@ struct daemon {
     struct sockets sockets;
     struct tap log_tap;
 
+    struct write_log *write_log;
     struct reception *reception;
     struct listeners *listeners;
     struct control *control;

@@ -253,9 +253,9 @@ TEST(what_cannot_start_within_max_wait_gets_06_and_never_runs)
 
 static void submit_chain(enum who who)
 {
-    const struct pdu writes[] = {hex_pdu("06 03 E9 00 01"), hex_pdu("06 03 EA 00 02"),
-                                 hex_pdu("06 03 E8 00 1A")};
-    master_submit_chain(master_of(who), (struct submission){1, 0, writes, rig.now}, 3, rig.now);
+    const struct partial_write writes[] = {hex_write("06 03 E9 00 01"), hex_write("06 03 EA 00 02"),
+                                           hex_write("06 03 E8 00 1A")};
+    master_submit_chain(master_of(who), (struct chain){1, writes, .count = 3}, 0, rig.now);
     rig_settle();
 }
 

@@ -122,7 +122,7 @@ TEST(a_device_that_is_steadily_late_does_not_pass_its_trials)
 
 TEST(a_stop_ends_the_pause_between_trials)
 {
-    static const struct stop stop = {.span = {TABLE_HOLDING, 1, 1}, .mask = {0xFF, 0xFF}};
+    static const struct pattern stop = {.span = {TABLE_HOLDING, 1, 1}, .mask = {0xFF, 0xFF}};
     device_plan(1)->stops = &stop;
     device_plan(1)->stop_count = 1;
     give_useless_probe();

@@ -62,10 +62,9 @@ TEST(a_broadcast_is_told_for_every_device_on_its_bus)
 
 TEST(a_place_that_is_never_filled_expires_unsent_and_shows_no_values)
 {
-    struct pdu draft;
-    pdu_make_write_register(&draft, 7, 0);
+    const struct partial_write write = {FUNCTION_WRITE_REGISTER, {.span = {TABLE_HOLDING, 7, 1}}};
     struct master *master = master_of(A);
-    master_take_write_slot(master, (struct submission){1, 0, &draft, rig.now}, 1, false, rig.now);
+    master_submit_chain(master, (struct chain){1, &write, 1, .awaits_values = true}, 0, rig.now);
     wait_for(1 * SECONDS);
     asks(B, "01 06 00 07 00 01");
     sends_nothing(999 * MS);

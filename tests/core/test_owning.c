@@ -1,58 +1,7 @@
-/* Device 1 belongs to A, and after it to B. C and D are not listed. */
-#include "tests/core/rig/rig.h"
+/* Who has control of a device, and when on_owner_lost is sent. */
+#include "tests/core/rig/owned.h"
 
 #include <string.h>
-
-#define OWNER_TIMEOUT_US (2 * SECONDS)
-#define READ "01 03 00 02 00 01"
-#define RUN "01 06 02 AA 00 17"
-#define STOP "01 06 02 AA 00 16"
-#define REFUSED "01 86 01"
-
-static struct fallback_write on_lost[2];
-
-static struct ownership_config *own(void)
-{
-    static const char *const owners[] = {"A", "B"};
-    static const struct stop stop = {{TABLE_HOLDING, 682, 1}, {0x00, 0x16}, {0xFF, 0xFF}};
-    give_priority(A, PRIORITY_NORMAL);
-    for (int who = 0; who < WHO_COUNT; who++)
-        memcpy(rig.plan.clients[who].name, rig.plan.listeners[who].name, NAME_SIZE);
-    on_lost[0] = (struct fallback_write){.pdu = hex_pdu("06 02 AA 00 16")};
-    device_plan(1)->stops = &stop;
-    device_plan(1)->stop_count = 1;
-    device_plan(1)->ownership =
-        (struct ownership_config){owners, 2, OWNER_TIMEOUT_US, on_lost, 1, .unit = 1};
-    return &device_plan(1)->ownership;
-}
-
-/* Returns when it was answered. */
-static time_us shows_life(enum who who)
-{
-    asks(who, READ);
-    sends(READ " crc");
-    replies("01 03 02 00 00 crc");
-    return receives(who, "01 03 02 00 00");
-}
-
-static void writes(enum who who, const char *write)
-{
-    asks(who, write);
-    sends(text("%s crc", write));
-    replies(text("%s crc", write));
-    receives_now(who, write);
-}
-
-static void is_refused(enum who who)
-{
-    asks(who, RUN);
-    receives_now(who, REFUSED);
-}
-
-static unsigned rank(void)
-{
-    return device_control(gateway_device(rig.gateway, 1)).rank;
-}
 
 TEST(the_highest_that_is_alive_has_control)
 {
@@ -107,15 +56,13 @@ TEST(a_write_that_waits_is_refused_when_the_owner_comes)
     sends(STOP " crc");
 }
 
-TEST(a_place_that_only_claims_to_be_a_stop_is_refused)
+TEST(a_chain_that_only_claims_to_be_a_stop_is_refused)
 {
     own();
     shows_life(A);
-    struct pdu run = hex_pdu("06 02 AA 00 17");
-    struct request *place = master_take_write_slot(
-        master_of(C), (struct submission){1, 0, &run, rig.now}, 1, true, rig.now);
-    assert_true(write_slot_has_turn(place));
-    write_slot_fill(place, &run, rig.now);
+    struct partial_write run = hex_write("06 02 AA 00 17");
+    master_submit_chain(master_of(C), (struct chain){1, &run, 1, .is_stop_command = true}, 0,
+                        rig.now);
     receives_now(C, REFUSED);
 }
 
@@ -210,9 +157,9 @@ TEST(a_listed_clients_write_calls_the_stop_off_and_its_read_does_not)
 TEST(a_stop_of_one_bit_keeps_the_others_and_a_command_keeps_its_order)
 {
     own()->on_lost_count = 2;
-    on_lost[0].pdu = hex_pdu("06 02 AB 00 00");
-    on_lost[1] = (struct fallback_write){
-        hex_pdu("06 02 AA 00 00"), {TABLE_HOLDING, 682, 1}, 3, {0xFF, 0xFE}};
+    on_lost[0] = hex_write("06 02 AB 00 00");
+    on_lost[1] = (struct partial_write){FUNCTION_WRITE_REGISTER,
+                                        {{TABLE_HOLDING, 682, 1}, {0, 0}, {0x00, 0x01}}};
     shows_life(A);
     sends("01 03 02 AA 00 01 crc");
     replies("01 03 02 80 17 crc");

@@ -11,7 +11,7 @@
 /* Device 1 takes so long, and device 2 is a quick drive with a declared stop. */
 static struct slave *begin(time_us delay_us)
 {
-    static const struct stop stop = {.span = {TABLE_HOLDING, 1, 1}, .mask = {0xFF, 0xFF}};
+    static const struct pattern stop = {.span = {TABLE_HOLDING, 1, 1}, .mask = {0xFF, 0xFF}};
     site_begin();
     allow_broadcast();
     device_plan(2)->stops = &stop;

@@ -6,7 +6,7 @@
 
 static void add_stop(void)
 {
-    static const struct stop stop = {{TABLE_HOLDING, 101, 1}, {0, 0}, {0xFF, 0xFF}};
+    static const struct pattern stop = {{TABLE_HOLDING, 101, 1}, {0, 0}, {0xFF, 0xFF}};
     device_plan(1)->stops = &stop;
     device_plan(1)->stop_count = 1;
 }
@@ -118,6 +118,24 @@ TEST(a_read_that_fails_lets_the_write_go)
     wait_for(1 * SECONDS);
     asks(A, SET); /* it is not made to wait for another timeout */
     goes_through(SET);
+}
+
+TEST(after_a_write_that_may_yet_take_effect_the_next_is_sent)
+{
+    spare();
+    for (int is_announced = true; is_announced >= false; is_announced--) {
+        asks(A, "01 06 00 64 00 07");
+        sends(LOOK);
+        replies("01 03 02 00 2A crc");
+        sends("01 06 00 64 00 07 crc");
+        if (is_announced)
+            replies("01 86 05 crc");
+        receives_any(A);
+        wait_for(60 * SECONDS);
+        asks(A, SET);
+        goes_through(SET);
+        wait_for(1 * SECONDS);
+    }
 }
 
 TEST(writes_keep_their_order_and_the_read_follows_the_one_before)

@@ -72,7 +72,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!profile && length == 0)
         abort();
     if (profile && size) {
-        struct stop *stops = calloc(profile_stops(profile, NULL) + 1, sizeof *stops);
+        struct pattern *stops = calloc(profile_stops(profile, NULL) + 1, sizeof *stops);
         profile_stops(profile, stops);
         free(stops);
         use_points(profile, data, size);

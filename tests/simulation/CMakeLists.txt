@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
-list(FILTER sources EXCLUDE REGEX "/simulation/(points|sharing|sites)/")
+list(FILTER sources EXCLUDE REGEX "/simulation/(points|sharing|sites|stops)/")
 add_executable(simulation ${sources})
 target_link_libraries(simulation PRIVATE gateway)
 # check/memory.c counts what the core allocates.
@@ -9,3 +9,4 @@ add_test(NAME simulation COMMAND simulation --transactions 1000000)
 add_subdirectory(points)
 add_subdirectory(sharing)
 add_subdirectory(sites)
+add_subdirectory(stops)

@@ -1,4 +1,5 @@
 #include "tests/simulation/coverage.h"
+#include "gateway/diagnosis/figures.h"
 
 #include <inttypes.h>
 #include <stdio.h>

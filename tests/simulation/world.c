@@ -58,7 +58,7 @@ static void install(struct world *world, const struct plan *plan)
         if (!gateway_configure(world->gateway, config, world->now))
             abort();
     } else {
-        struct observer observer = {on_fault, on_trace, world};
+        struct observer observer = {.fault = on_fault, .trace = on_trace, .context = world};
         if (!(world->gateway = gateway_create(config, observer, world->now)))
             abort();
     }

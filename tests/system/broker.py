@@ -62,6 +62,10 @@ class Broker:
             timeout=PATIENCE_S,
         )
 
+    def publish_lines(self, topic, lines):
+        command = ["mosquitto_pub", *self._place(), "-q", "1", "-t", topic, "-l"]
+        subprocess.run(command, input=lines.encode(), check=True, timeout=PATIENCE_S)
+
     def listen(self):
         """Hears every topic, from before this returns."""
         path = self.directory / f"heard-{len(self.listeners)}"

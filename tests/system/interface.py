@@ -13,12 +13,32 @@ import sys
 import tempfile
 from pathlib import Path
 
+from broker import Broker
 from gateway import MBGATE, PATIENCE_S, ROOT, Gateway, mbgate, read_pdu, wait_for
 from plant import PLAIN, Plant
 from simulator import Simulator
 
-SECTIONS = ["gateway", "listen a", "bus a", "unit 1", "client a", "http"]
+SECTIONS = ["gateway", "listen a", "bus a", "unit 1", "client a", "http", "mqtt"]
 PROFILE_SECTIONS = ["device", "point a", "parameter a", "command a"]
+ENTITY_KEYS = ["unique_id", "state_topic"]
+VALUES = """
+[unit 21]
+bus = bus
+slave = 1
+profile = weg-wecc300
+poll = 1s
+owner = everyone
+on_owner_lost = stop
+owner_timeout = 1h
+[unit 100]
+profile = eastron-sdm630
+poll = 1s
+map = * from 0
+max_age = 5s
+map = frequency from 21:speed
+[client everyone]
+from = 127.0.0.1
+"""
 REQUESTS = [
     ("GET", "units", None),
     ("GET", "units/1", None),
@@ -143,16 +163,33 @@ def printed_json(plant, control):
         yield from fields("json monitor ", json.load(monitor.stdout))
 
 
+def messages(heard):
+    """Topics, the fields of their JSON, and what Home Assistant knows an entity by."""
+    heard.wait("mbgate/units/21/points/speed")
+    heard.wait("homeassistant/sensor/mbgate_100/frequency/config")
+    heard.wait("mbgate/units/100/points/frequency")
+    for topic, payload, _ in heard.messages():
+        if re.search(r"/units/(21/|100/points/frequency$)|mbgate/state|mbgate_21/", topic):
+            yield f"topic {topic}"
+            if topic.endswith("/config"):
+                entity = json.loads(payload)
+                yield from (f"entity {topic} {key}={entity.get(key)}" for key in ENTITY_KEYS)
+
+
 def collect(release, sim, start, tree=ROOT):
     control = sim.directory / "control"
-    plant = Plant(sim, start, extra=f"[gateway]\ncontrol = {control}\n")
-    return {
-        *flags(),
-        *keys(sim.directory, tree),
-        *stored_files(release),
-        *routes(plant),
-        *printed_json(plant, control),
-    }
+    with Broker(sim.directory) as broker:
+        heard = broker.listen()
+        extra = f"[gateway]\ncontrol = {control}\n" + broker.section("discovery = yes") + VALUES
+        plant = Plant(sim, start, extra=extra)
+        return {
+            *flags(),
+            *keys(sim.directory, tree),
+            *stored_files(release),
+            *routes(plant),
+            *printed_json(plant, control),
+            *messages(heard),
+        }
 
 
 def freeze(release, tree=ROOT):

@@ -181,3 +181,18 @@ def test_mistakes_are_named(tmp_path, config, words):
     (tmp_path / "mbgate.ini").write_text(listener() + config)
     result = mbgate("check", "-c", tmp_path / "mbgate.ini")
     assert result.returncode == 3 and words in result.stderr
+
+
+def test_a_listening_bus_takes_a_newcomer_once_the_old_connection_is_silent(start, dial):
+    gateway = start(listener() + dial_bus(mode="listen", max_age="1s", timeout="100ms"))
+    master = gateway.master()
+
+    def is_heard(modem, value):
+        modem.sendall(rtu(read_pdu(0)) + rtu(data_pdu(value)))
+        return master.ask(read_pdu(0)) == data_pdu(value)
+
+    old = dial(gateway)
+    wait_for(lambda: is_heard(old, 1))
+    new = dial(gateway)
+    wait_for(lambda: is_heard(new, 2))
+    assert is_closed(old)

@@ -1,12 +1,19 @@
-"""The source keeps the shape that docs/architecture.md describes, going by its includes."""
+"""The source keeps the shape that docs/architecture.md describes, going by its includes and by the
+symbols of the core's object files."""
 
 import graphlib
 import re
+import subprocess
 from pathlib import PurePath
 
-from gateway import ROOT
+import pytest
+from gateway import BUILD, ROOT
 
 LAYERS = ["base", "ini", "config", "io", "runtime", "services", "cli"]
+CORE_FOLDERS = (
+    "base modbus match cache device diagnosis queue line line/listen control master . points"
+).split()
+CIRCLE_MAX = 4
 PUBLIC_FOLDERS = ("gateway/base/", "gateway/modbus/", "gateway/points/")
 OPAQUE = "gateway|bus|device|master|request|session"
 
@@ -66,3 +73,37 @@ def test_the_folders_within_a_layer_form_no_circle():
         if len(user) > 2 and len(used) > 2 and user != used:
             order.add(user, used)
     order.prepare()  # raises CycleError, which names the folders
+
+
+@pytest.fixture(scope="module")
+def calls():
+    """For each source file of the core, those whose symbols it uses."""
+    objects = BUILD / "gateway/CMakeFiles/gateway.dir"
+    defined_in, used = {}, {}
+    for source in (ROOT / "gateway").rglob("*.c"):
+        name = source.relative_to(ROOT / "gateway")
+        command = ["nm", "--extern-only", "--portability", objects / f"{name}.o"]
+        symbols = [line.split() for line in subprocess.check_output(command, text=True).split("\n")]
+        defined_in |= {words[0]: name for words in symbols if words and words[1] in "TDRB"}
+        used[name] = {words[0] for words in symbols if words and words[1] == "U"}
+    found = {name: {defined_in[s] for s in used[name] if s in defined_in} for name in used}
+    assert PurePath("queue/queue.c") in found[PurePath("queue/intake.c")]
+    return found
+
+
+def test_each_folder_of_the_core_calls_only_those_above_it(calls):
+    def rank(file):
+        return CORE_FOLDERS.index(str(file.parent))
+
+    assert [(str(a), str(b)) for a in calls for b in calls[a] if rank(b) > rank(a)] == []
+
+
+def test_no_circle_has_more_than_four_files(calls):
+    reached = {file: set(called) for file, called in calls.items()}
+    for between in calls:
+        for file in calls:
+            if between in reached[file]:
+                reached[file] |= reached[between]
+    for file in calls:
+        circle = sorted(str(other) for other in reached[file] if file in reached[other])
+        assert len(circle) <= CIRCLE_MAX, circle

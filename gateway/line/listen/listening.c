@@ -3,6 +3,8 @@
 #include "gateway/core.h"
 #include "gateway/line/listen/pairing.h"
 #include "gateway/line/listen/splitter.h"
+#include "gateway/queue/intake.h"
+#include "gateway/queue/written.h"
 
 #include <stdlib.h>
 
@@ -113,7 +115,7 @@ static void announce_write(struct bus *bus, const struct frame *frame, time_us n
 {
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         if (device_at(bus, (uint8_t)address) && (frame->address == 0 || frame->address == address))
-            queue_announce_write(bus->devices[address], &frame->pdu, WRITE_UNCERTAIN, now);
+            written_announce(bus->devices[address], &frame->pdu, WRITE_UNCERTAIN, now);
 }
 
 /* The reply to function 6 and its like is a copy of the request, and so is a second try. Such a
@@ -292,6 +294,11 @@ void listening_answer(struct request *request, time_us now)
 {
     struct device *device = request->device;
     const struct bus *bus = device->bus;
+    if (request->is_read && bus->port == PORT_DOWN) {
+        intake_submit(request, now); /* It fails as on any other bus. */
+        return;
+    }
+    device->counters.requests++;
     if (!request->is_read) {
         request->refusal = "its bus has mode = listen";
         request->barred = true;
@@ -302,7 +309,7 @@ void listening_answer(struct request *request, time_us now)
                                     .value = request->unit,
                                     .detail = request->refusal},
                      now);
-        master_deliver_exception(request, OUTCOME_REFUSED, EXCEPTION_ILLEGAL_FUNCTION, now);
+        request_finish_with(request, OUTCOME_REFUSED, EXCEPTION_ILLEGAL_FUNCTION);
         return;
     }
 
@@ -320,13 +327,13 @@ void listening_answer(struct request *request, time_us now)
                 device,
                 (struct fault){.kind = FAULT_NOT_HEARD, .request = &request->pdu, .detail = why},
                 now);
-        master_deliver_exception(request, OUTCOME_FAILED, EXCEPTION_NO_REPLY, now);
+        request_finish_with(request, OUTCOME_FAILED, EXCEPTION_NO_REPLY);
         return;
     }
     pdu_make_data(&request->reply, span);
     span_copy(span, request->reply.bytes + 2, block->span, block->data);
     request->transaction.first_sent_at = block->asked_at;
-    master_deliver(request, OUTCOME_CACHED, now);
+    request_finish(request, OUTCOME_CACHED);
 }
 
 size_t bus_heard_count(const struct bus *bus)

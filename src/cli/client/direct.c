@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* libuv sleeps on through a signal, so the loop is woken this often to look for one. */
-#define TICK_US (100 * MILLISECONDS)
 /* After a timeout, so that the next command does not take the late reply for its own. */
 #define LINGER_US (1 * SECONDS)
 
@@ -78,7 +76,7 @@ bool direct_prepare(struct direct *direct, struct command_line *line, uint8_t un
 
 static void on_fault(struct tap *tap, const struct fault *fault)
 {
-    struct direct *direct = CONTAINER_OF(tap, struct direct, tap);
+    struct direct *direct = CONTAINER_OF(tap, struct direct, solo.tap);
     char text[FAULT_TEXT_MAX];
     direct->reply_is_owed |= fault->kind == FAULT_TIMEOUT;
     fault_describe(fault, text);
@@ -94,8 +92,8 @@ static void on_signal(int number)
 static void tell_advice(const struct direct *direct)
 {
     struct advice_line *lines = calloc(ADVICE_LINES_MAX, sizeof *lines);
-    size_t count = lines ? advice_lines_collect(lines, direct->runtime.gateway,
-                                                direct->runtime.settings, clock_now())
+    size_t count = lines ? advice_lines_collect(lines, direct->solo.runtime.gateway,
+                                                direct->solo.runtime.settings, clock_now())
                          : 0;
     for (size_t i = 0; i < count; i++)
         fprintf(stderr, "%s: try --set '%s=%s': %s\n", direct->command, lines[i].key,
@@ -107,8 +105,7 @@ static void tell_advice(const struct direct *direct)
 static void end_runtime(struct direct *direct)
 {
     tell_advice(direct);
-    runtime_close(&direct->runtime);
-    direct->master = NULL;
+    solo_close(&direct->solo);
     if (caught_signal) {
         fflush(stdout);
         signal(caught_signal, SIG_DFL);
@@ -116,54 +113,37 @@ static void end_runtime(struct direct *direct)
     }
 }
 
-static void turn(struct direct *direct, time_us deadline)
+static bool goes_on(struct solo *solo)
 {
-    runtime_turn(&direct->runtime, time_min(deadline, clock_now() + TICK_US));
     if (caught_signal)
-        end_runtime(direct);
+        end_runtime(CONTAINER_OF(solo, struct direct, solo));
+    return true;
 }
 
 void direct_listen(struct direct *direct, time_us until)
 {
-    while (direct->master && clock_now() < until)
-        turn(direct, until);
+    if (direct->solo.master)
+        solo_listen(&direct->solo, until);
 }
 
 static bool start_runtime(struct direct *direct)
 {
-    struct runtime *runtime = &direct->runtime;
     struct settings *settings = direct->settings;
-    log_guard_stderr();
-    log_set_level(LOG_LEVEL_ERROR);
-    if (!runtime_open(runtime))
+    if (!solo_open(&direct->solo, (struct tap){.fault = on_fault}, goes_on))
         return false;
-    direct->tap = (struct tap){.fault = on_fault};
-    list_init(&direct->tap.in_runtime);
-    list_append(&runtime->taps, &direct->tap.in_runtime);
-    if (runtime_prepare(runtime, settings) && runtime_commit(runtime, settings)) {
-        direct->settings = NULL;
-        direct->master =
-            master_open(runtime->gateway, &settings->gateway.listeners[0],
-                        &(struct peer){.name = "command line"}, &direct->owner, clock_now());
-    }
-    if (!direct->master) {
-        runtime_close(runtime);
-        return false;
-    }
     signal(SIGINT, on_signal);
     signal(SIGTERM, on_signal);
     signal(SIGPIPE, on_signal);
-    while (runtime_port(runtime, 0)->state == PORT_OPENING)
-        turn(direct, NEVER);
-    if (runtime_port(runtime, 0)->state == PORT_UP)
-        direct_listen(direct, clock_now() + settings->gateway.buses[0].connect_delay_us);
-    return true;
+    direct->settings = NULL;
+    if (!solo_start(&direct->solo, settings, "command line"))
+        solo_close(&direct->solo);
+    return direct->solo.master;
 }
 
 /* The gateway's own exceptions would mislead where there is no gateway. */
 static enum status explain(struct direct *direct, uint8_t code)
 {
-    const struct port *port = runtime_port(&direct->runtime, 0);
+    const struct port *port = solo_port(&direct->solo);
     size_t size = sizeof direct->error;
     direct->sent = code == EXCEPTION_NO_REPLY;
     if (port->state == PORT_DOWN) {
@@ -191,17 +171,11 @@ enum status direct_exchange(struct direct *direct, const struct pdu *request, st
                  "address 0 is the broadcast, which no device answers");
         return STATUS_USAGE;
     }
-    if (!direct->master && (!direct->settings || !start_runtime(direct))) {
+    if (!direct->solo.master && (!direct->settings || !start_runtime(direct))) {
         snprintf(direct->error, sizeof direct->error, "the port cannot be set up");
         return STATUS_FAILED;
     }
-    time_us now = clock_now();
-    struct request *asked =
-        master_submit(direct->master, (struct submission){direct->unit, NO_TAG, request, now}, now);
-    runtime_pump(&direct->runtime);
-    while (!master_answer(direct->master))
-        turn(direct, NEVER);
-
+    struct request *asked = solo_ask(&direct->solo, direct->unit, request);
     struct answer answer = request_answer(asked);
     enum status status = STATUS_OK;
     if (answer.outcome == OUTCOME_FAILED)
@@ -214,7 +188,7 @@ enum status direct_exchange(struct direct *direct, const struct pdu *request, st
 
 void direct_close(struct direct *direct)
 {
-    if (direct->master) {
+    if (direct->solo.master) {
         fflush(stdout);
         direct_listen(direct, direct->reply_is_owed ? clock_now() + LINGER_US : 0);
         end_runtime(direct);

@@ -5,15 +5,12 @@
 
 #include "src/cli/client/client.h"
 #include "src/cli/command_line.h"
-#include "src/runtime/runtime.h"
+#include "src/cli/solo.h"
 
 struct direct {
     struct array lines;        /* of its [bus] section */
     struct settings *settings; /* until the runtime takes them over */
-    struct runtime runtime;
-    struct master *master; /* NULL until the runtime is open */
-    struct master_context owner;
-    struct tap tap;
+    struct solo solo;
     const char *command;
     uint8_t unit;
     bool reply_is_owed;

@@ -78,7 +78,7 @@ enum status writes_by_number(struct remote *remote, struct writes *writes)
     if (writes->others || !take_write(remote, &write) ||
         !choose_function(remote, write.span, &writes->function))
         return STATUS_USAGE;
-    write_make_request((uint8_t)writes->function, &write, &writes->job.requests[0]);
+    pdu_make_write(&writes->job.requests[0], (uint8_t)writes->function, write.span, write.data);
     writes->job.request_count = 1;
     return STATUS_OK;
 }

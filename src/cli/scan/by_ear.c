@@ -18,7 +18,7 @@ struct hearing {
 
 static struct bus *bus_of(const struct scanner *scanner)
 {
-    return gateway_bus(scanner->runtime.gateway, 0);
+    return gateway_bus(scanner->solo.runtime.gateway, 0);
 }
 
 static struct hearing hearing_of(const struct scanner *scanner)
@@ -122,7 +122,7 @@ enum status scan_by_ear(struct scan *scan)
     scanner_create(&scanner, scan);
     if ((setting.baud && setting.format) || find_setting(&scanner, &setting)) {
         scan->heard_bytes |= listen_at(&scanner, setting, false).bytes > 0;
-        if (scanner.runtime.gateway)
+        if (scanner.solo.runtime.gateway)
             take_findings(&scanner);
     }
     scanner_destroy(&scanner);

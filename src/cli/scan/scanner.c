@@ -7,9 +7,6 @@
 #include <string.h>
 #include <unistd.h>
 
-/* libuv sleeps on through a signal, so the loop is woken this often to look for one. */
-#define TICK_US (100 * MILLISECONDS)
-
 enum {
     BLOCKED_MAX = 2,
     STRAY_BYTES_MAX = 3 /* a driver that switches on or off leaves a byte or two */
@@ -17,13 +14,13 @@ enum {
 
 static void on_fault(struct tap *tap, const struct fault *fault)
 {
-    struct scanner *scanner = CONTAINER_OF(tap, struct scanner, tap);
+    struct scanner *scanner = CONTAINER_OF(tap, struct scanner, solo.tap);
     scanner->scan->echo |= fault->kind == FAULT_ECHO;
 }
 
 static void on_trace(struct tap *tap, const struct trace *trace)
 {
-    struct scanner *scanner = CONTAINER_OF(tap, struct scanner, tap);
+    struct scanner *scanner = CONTAINER_OF(tap, struct scanner, solo.tap);
     int asked = bus_asked_address(trace->bus);
     bool is_reply = trace->kind == TRACE_REPLY || trace->kind == TRACE_LATE;
     if (is_reply) {
@@ -40,21 +37,6 @@ static void on_trace(struct tap *tap, const struct trace *trace)
         bit_set(scanner->garbled.bits, (unsigned)asked);
 }
 
-void scanner_create(struct scanner *scanner, struct scan *scan)
-{
-    *scanner = (struct scanner){.scan = scan, .tap = {.trace = on_trace, .fault = on_fault}};
-    log_set_level(LOG_LEVEL_ERROR);
-    if (!runtime_open(&scanner->runtime))
-        exit(STATUS_FAILED);
-    list_init(&scanner->tap.in_runtime);
-    list_append(&scanner->runtime.taps, &scanner->tap.in_runtime);
-}
-
-void scanner_destroy(struct scanner *scanner)
-{
-    runtime_close(&scanner->runtime);
-}
-
 bool scanner_is_running(const struct scanner *scanner)
 {
     return scanner->status == STATUS_OK && !scan_interrupted();
@@ -67,12 +49,24 @@ static bool fail(struct scanner *scanner, enum status status, const char *cause)
     return false;
 }
 
-/* Sleeps until something happens, or until `deadline`. */
-static void turn(struct scanner *scanner, time_us deadline)
+static bool goes_on(struct solo *solo)
 {
-    runtime_turn(&scanner->runtime, time_min(deadline, clock_now() + TICK_US));
-    if (runtime_port(&scanner->runtime, 0)->state == PORT_DOWN)
+    struct scanner *scanner = CONTAINER_OF(solo, struct scanner, solo);
+    if (solo_port(solo)->state == PORT_DOWN)
         fail(scanner, STATUS_UNREACHABLE, "the port is lost, so the scan ends here");
+    return scanner_is_running(scanner);
+}
+
+void scanner_create(struct scanner *scanner, struct scan *scan)
+{
+    *scanner = (struct scanner){.scan = scan};
+    if (!solo_open(&scanner->solo, (struct tap){.trace = on_trace, .fault = on_fault}, goes_on))
+        exit(STATUS_FAILED);
+}
+
+void scanner_destroy(struct scanner *scanner)
+{
+    solo_close(&scanner->solo);
 }
 
 /* The options become a configuration, so they are checked as a file would be. */
@@ -97,7 +91,7 @@ static struct settings *make_settings(const struct scan *scan, struct line_setti
 static bool try_port(struct scanner *scanner, const struct settings *settings)
 {
     struct tty tty;
-    loop_await_workers(&scanner->runtime.loop);
+    loop_await_workers(&scanner->solo.runtime.loop);
     if (!tty_open(&tty, &settings->buses[0].serial, &settings->gateway.buses[0].wire,
                   scanner->remarks)) {
         fail(scanner, STATUS_UNREACHABLE, scanner->remarks);
@@ -113,10 +107,9 @@ static bool try_port(struct scanner *scanner, const struct settings *settings)
 bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us timeout_us,
                   unsigned retries)
 {
-    struct runtime *runtime = &scanner->runtime;
     if (!scanner_is_running(scanner))
         return false;
-    runtime_reset(runtime);
+    runtime_reset(&scanner->solo.runtime);
     scanner->heard = scanner->garbled = (struct unit_set){0};
     scanner->slowest_us = 0;
     struct settings *settings = make_settings(scanner->scan, setting, timeout_us, retries);
@@ -124,17 +117,10 @@ bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us 
         scanner->status = STATUS_USAGE;
         return false;
     }
-    if (!try_port(scanner, settings) || !runtime_prepare(runtime, settings) ||
-        !runtime_commit(runtime, settings)) {
+    if (!try_port(scanner, settings))
         settings_free(settings);
-        scanner->status = scanner->status == STATUS_OK ? STATUS_FAILED : scanner->status;
-        return false;
-    }
-    scanner->master = master_open(runtime->gateway, &settings->gateway.listeners[0],
-                                  &(struct peer){.name = "scan"}, &scanner->owner, clock_now());
-    if (!scanner->master)
-        return fail(scanner, STATUS_FAILED, "out of memory");
-    scanner_listen(scanner, settings->gateway.buses[0].connect_delay_us);
+    else if (!solo_start(&scanner->solo, settings, "scan"))
+        scanner->status = STATUS_FAILED;
     return scanner_is_running(scanner);
 }
 
@@ -143,12 +129,7 @@ bool scanner_ask(struct scanner *scanner, unsigned address, const struct pdu *re
 {
     if (!scanner_is_running(scanner))
         return false;
-    time_us now = clock_now();
-    struct request *asked = master_submit(
-        scanner->master, (struct submission){(uint8_t)address, NO_TAG, request, now}, now);
-    runtime_pump(&scanner->runtime);
-    while (!master_answer(scanner->master) && scanner_is_running(scanner))
-        turn(scanner, NEVER);
+    struct request *asked = solo_ask(&scanner->solo, (uint8_t)address, request);
     struct answer answer = request_answer(asked);
     bool answered = answer.outcome == OUTCOME_REPLY;
     bool blocked = answer.outcome == OUTCOME_FAILED && answer.reply->bytes[1] == EXCEPTION_BUSY;
@@ -167,6 +148,6 @@ bool scanner_ask(struct scanner *scanner, unsigned address, const struct pdu *re
 
 void scanner_listen(struct scanner *scanner, time_us duration_us)
 {
-    for (time_us end = clock_now() + duration_us; scanner_is_running(scanner) && clock_now() < end;)
-        turn(scanner, end);
+    if (scanner_is_running(scanner))
+        solo_listen(&scanner->solo, clock_now() + duration_us);
 }

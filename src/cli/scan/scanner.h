@@ -3,16 +3,13 @@
 #pragma once
 
 #include "src/cli/scan/findings.h"
+#include "src/cli/solo.h"
 #include "src/io/tty.h"
-#include "src/runtime/runtime.h"
 
 struct scanner {
     struct scan *scan;
     enum status status;
-    struct runtime runtime;
-    struct tap tap;
-    struct master *master;
-    struct master_context owner;
+    struct solo solo;
     unsigned blocked;          /* requests in a row that could not be sent */
     char remarks[REASON_SIZE]; /* what the driver did not take */
 

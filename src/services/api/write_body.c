@@ -69,7 +69,7 @@ static const char *take_registers(struct order *order, json_t *body)
         profile ? profile_write_function(profile, data.span) : usual_function(data.span);
     if (!function)
         return "with its functions and max_write, the device cannot take this in one request";
-    write_make_request(function, &data, &order->what.raw);
+    pdu_make_write(&order->what.raw, function, data.span, data.data);
     return NULL;
 }
 

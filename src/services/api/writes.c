@@ -80,8 +80,8 @@ void writes_end(struct api *api, const char *cause, bool all)
 {
     LIST_EACH (at, &api->writes) {
         struct write *write = CONTAINER_OF(at, struct write, in_api);
-        if (all || write->progress.state == POINT_WRITE_PREPARING) {
-            point_write_abort(&write->progress, cause);
+        if (all || point_write_needs_profile(&write->progress)) {
+            point_write_abort(&write->progress, api->daemon->runtime.points, cause);
             conclude(write);
         }
     }

@@ -10,7 +10,8 @@
 #include <string.h>
 
 enum {
-    WRITES_MAX = 32, /* under way; as many stops again find room */
+    WRITES_MAX = 32, /* So many may be under way, besides stops. */
+    WRITES_AND_STOPS_MAX = 1024,
     LOGGED_PAYLOAD_MAX = 300
 };
 
@@ -18,7 +19,7 @@ struct write {
     struct master_context owner;
     struct mqtt *mqtt;
     struct link in_mqtt;
-    bool is_command;
+    bool is_command, is_stop;
     char name[NAME_SIZE], payload[PAYLOAD_MAX + 1];
     struct write_order order;
     json_t *texts; /* owns a command's arguments; or NULL */
@@ -103,12 +104,6 @@ static bool take_topic(struct write *write, const char *topic)
                               : strcmp(kind, "points") == 0 && strcmp(name + length, "/set") == 0);
 }
 
-static bool is_stop(const struct write_order *order)
-{
-    return (order->point ? order->point->caption.motor : order->command->caption.motor) ==
-           MOTOR_STOP;
-}
-
 /* Each take_ function returns what is wrong, or NULL. */
 
 static const char *take_value(struct write *write)
@@ -123,10 +118,11 @@ static const char *take_value(struct write *write)
 }
 
 /* Clearing a retained command sends an empty message, which must not run it. */
-static const char *take_parameters(struct write *write, bool knows_retained)
+static const char *take_parameters(struct write *write, const struct profile *profile,
+                                   bool knows_retained)
 {
     if (!*write->payload)
-        return knows_retained || is_stop(&write->order)
+        return knows_retained || write_order_is_stop(&write->order, profile)
                    ? NULL
                    : "with a broker that lacks MQTT 5, send {} and not an empty payload";
     json_t *body = json_loads(write->payload, JSON_REJECT_DUPLICATES, NULL);
@@ -135,6 +131,23 @@ static const char *take_parameters(struct write *write, bool knows_retained)
                             : "the payload must be empty, or a JSON object of parameters";
     json_decref(body);
     return error;
+}
+
+/* A stop always finds room, unless it would only follow itself. In a flood, that goes even if its
+ * values differ, which limits the number of stops. */
+static bool is_under_way(const struct write *stop)
+{
+    const struct link *writes = &stop->mqtt->writes;
+    for (const struct link *at = stop->in_mqtt.previous; at != writes; at = at->previous) {
+        const struct write *earlier = CONTAINER_OF(at, struct write, in_mqtt);
+        if (!earlier->is_stop && earlier->order.unit == stop->order.unit)
+            return false;
+        if (earlier->order.unit == stop->order.unit && earlier->is_command == stop->is_command &&
+            strcasecmp(earlier->name, stop->name) == 0)
+            return strcmp(earlier->payload, stop->payload) == 0 ||
+                   stop->mqtt->write_count > WRITES_AND_STOPS_MAX;
+    }
+    return false;
 }
 
 static const char *take_order(struct write *write, const struct message *message,
@@ -152,9 +165,16 @@ static const char *take_order(struct write *write, const struct message *message
         return "the unit has no such command";
     if (!write->is_command && !(order->point = profile_point(profile, write->name)))
         return "the unit has no such point";
-    if (write->mqtt->write_count > (is_stop(order) ? 2 * WRITES_MAX : WRITES_MAX))
+    const char *error =
+        write->is_command ? take_parameters(write, profile, knows_retained) : take_value(write);
+    if (error)
+        return error;
+    write->is_stop = write_order_is_stop(order, profile);
+    if (write->mqtt->write_count <= WRITES_MAX)
+        return NULL;
+    if (!write->is_stop)
         return "too many writes are under way; nothing was written";
-    return write->is_command ? take_parameters(write, knows_retained) : take_value(write);
+    return is_under_way(write) ? "the same stop is already under way" : NULL;
 }
 
 static struct master *open_master(struct write *write)
@@ -196,8 +216,8 @@ void commands_end(struct mqtt *mqtt, const char *cause, bool all)
 {
     LIST_EACH (at, &mqtt->writes) {
         struct write *write = CONTAINER_OF(at, struct write, in_mqtt);
-        if (all || write->progress.state == POINT_WRITE_PREPARING) {
-            point_write_abort(&write->progress, cause);
+        if (all || point_write_needs_profile(&write->progress)) {
+            point_write_abort(&write->progress, mqtt->daemon->runtime.points, cause);
             conclude(write);
         }
     }

@@ -69,6 +69,14 @@ struct pdu hex_pdu(const char *written)
     return pdu;
 }
 
+struct partial_write hex_write(const char *written)
+{
+    struct pdu pdu = hex_pdu(written);
+    struct partial_write write = {.function = pdu.bytes[0]};
+    assert_true(pattern_of_write(&pdu, &write.pattern));
+    return write;
+}
+
 struct bytes bytes_of(const uint8_t *data, size_t length)
 {
     struct bytes bytes = {0};

@@ -2,7 +2,7 @@
  * the start or the last CRC or "|". Characters stand between single quotes. */
 #pragma once
 
-#include "gateway/modbus/pdu.h"
+#include "gateway/modbus/pattern.h"
 
 struct bytes {
     size_t length;
@@ -11,6 +11,7 @@ struct bytes {
 
 struct bytes hex(const char *written);
 struct pdu hex_pdu(const char *written);
+struct partial_write hex_write(const char *written);
 struct bytes bytes_of(const uint8_t *data, size_t length);
 void bytes_add_crc(struct bytes *bytes, size_t from);
 void assert_bytes(struct bytes got, const char *expected);

@@ -71,8 +71,8 @@ void rig_start(void)
         return;
     time_us earlier = rig.now - 1 * SECONDS;
     rig.running = plan_copy(&rig.plan);
-    rig.gateway = gateway_create(&rig.running->config,
-                                 (struct observer){note_fault, note_trace, NULL}, earlier);
+    rig.gateway = gateway_create(
+        &rig.running->config, (struct observer){.fault = note_fault, .trace = note_trace}, earlier);
     if (!rig.gateway)
         test_fail("out of memory");
     open_new_ports(earlier);

@@ -66,11 +66,19 @@ void client_submit(struct world *world, struct client *client, struct question *
         question_arrive(world, &first[i], world->now);
     }
     note_taken(world, client);
-    struct submission submission = {first->unit, (int32_t)first->id, pdus, world->now};
-    if (count > 1)
-        master_submit_chain(client->master, submission, count, world->now);
-    else
-        master_submit(client->master, submission, world->now);
+    if (count == 1) {
+        master_submit(client->master,
+                      (struct submission){first->unit, (int32_t)first->id, pdus, world->now},
+                      world->now);
+        return;
+    }
+    struct partial_write writes[COUNT_OF(pdus)];
+    for (size_t i = 0; i < count; i++) {
+        writes[i].function = pdus[i].bytes[0];
+        pattern_of_write(&pdus[i], &writes[i].pattern);
+    }
+    master_submit_chain(client->master, (struct chain){first->unit, writes, .count = count},
+                        (int32_t)first->id, world->now);
 }
 
 void client_post(struct world *world, struct client *client, const struct message *message,

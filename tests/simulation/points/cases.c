@@ -230,6 +230,44 @@ CASE(a_word_written_before_its_profile_came_is_unknown)
     assert_true(untouched->write->assumed_off);
 }
 
+CASE(a_bit_waits_for_its_word_to_settle_however_short_max_wait_is)
+{
+    plant_configure("max_wait = 200ms", MACHINE, "");
+    device->shows_after_us = 400 * MS;
+    succeeds(writes_register(PLC, 1, CONTROL, HORN | RUN));
+    succeeds(writes_name(OPERATOR, 1, "lamp", "on"));
+    assert_int_equal(device->holds[CONTROL], HORN | LAMP | RUN);
+}
+
+CASE(a_reload_drops_no_write_of_a_bit)
+{
+    plant_configure("", MACHINE, "");
+    device->holds[CONTROL] = RUN | HORN;
+    device->delay_us = 100 * MS;
+    struct actor *stop = writes_name(OPERATOR, 1, "stop", NULL);
+    struct actor *output = writes_name(OPERATOR, 1, "output_b", "on");
+    plant_run(30 * MS);
+    plant_configure("", MACHINE, "name = Mixer");
+    succeeds(stop);
+    succeeds(output);
+    assert_int_equal(device->holds[CONTROL], HORN);
+    assert_int_equal(device->holds[OUTPUTS], 2);
+}
+
+CASE(a_stop_that_waits_for_a_scale_at_a_reload_goes_without_that_value)
+{
+    plant_configure("", MACHINE, "");
+    device->holds[SETPOINT] = 7;
+    device->delay_us = 100 * MS;
+    struct actor *stop = writes_name(OPERATOR, 1, "creep_and_halt", NULL);
+    plant_run(30 * MS);
+    plant_configure("", MACHINE, "name = Mixer");
+    fails(stop, FAILURE_UNAVAILABLE, "the stop is still sent");
+    plant_run(1 * SECONDS);
+    assert_int_equal(device->holds[SETPOINT], 7);
+    assert_int_equal(device->holds[MAILBOX], HALT);
+}
+
 static int tear_down(void **state)
 {
     (void)state;
@@ -257,6 +295,9 @@ int main(void)
         RUNS(a_place_lends_its_read_the_priority_of_those_who_wait),
         RUNS(a_write_only_point_is_as_private_as_any),
         RUNS(a_word_written_before_its_profile_came_is_unknown),
+        RUNS(a_bit_waits_for_its_word_to_settle_however_short_max_wait_is),
+        RUNS(a_reload_drops_no_write_of_a_bit),
+        RUNS(a_stop_that_waits_for_a_scale_at_a_reload_goes_without_that_value),
     };
     return cmocka_run_group_tests(cases, NULL, NULL);
 }

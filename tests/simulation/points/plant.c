@@ -209,8 +209,8 @@ static void end_for_reload(struct actor *actor)
 {
     if (actor->read) {
         end(actor, failure_make(FAILURE_UNAVAILABLE, "reloaded"));
-    } else if (actor->write && actor->write->state == POINT_WRITE_PREPARING) {
-        point_write_abort(actor->write, "reloaded");
+    } else if (actor->write && point_write_needs_profile(actor->write)) {
+        point_write_abort(actor->write, plant.points, "reloaded");
         end(actor, actor->write->failure);
     }
 }

@@ -70,7 +70,9 @@ static void check_write(struct actor *actor, const struct pdu *write)
     REQUIRE(actor->client == OPERATOR || actor->client == PLC);
     REQUIRE(actor->over_at == NEVER);
     REQUIRE(actor->frames < (is(actor, "sequence") ? 3U : 1U));
-    REQUIRE(actor->frames > 0 || plant.now - actor->arrived_at < max_wait_us);
+    /* A stop never expires, and a write that reads first may wait for `settle` as well. */
+    REQUIRE(actor->frames > 0 || intent_of(actor)->is_stop ||
+            plant.now - actor->arrived_at < max_wait_us + (actor->write ? 500 * MS : 0));
     for (const struct actor *other = plant.actors; other < plant.actors + plant.actor_count;
          other++)
         REQUIRE(other <= actor || !meet(actor, other) || other->frames == 0);
@@ -188,7 +190,7 @@ static void run_seed(void)
         act(&random, bus_keys);
         plant_run(chance(&random, 30) ? 0 : between(&random, 0, pace_us));
     }
-    plant_run(20 * SECONDS);
+    plant_run(60 * SECONDS); /* Each stop to a deaf device has its tries, however many there are. */
     for (size_t i = 0; i < plant.actor_count; i++)
         REQUIRE(plant.actors[i].over_at != NEVER);
     REQUIRE(bus_queue_length(gateway_bus(plant.gateway, 0)) == 0);

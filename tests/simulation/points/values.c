@@ -79,7 +79,7 @@ static uint8_t write_number(unsigned first, unsigned count, uint32_t number)
     struct pdu request;
     word_put(write.data, number >> 16);
     word_put(write.data + 2 * (count > 1), number & 0xFFFF);
-    write_make_request(FUNCTION_WRITE_REGISTERS, &write, &request);
+    pdu_make_write(&request, FUNCTION_WRITE_REGISTERS, write.span, write.data);
     struct pdu reply = ask(BLOCK, &request);
     return pdu_exception(&reply);
 }

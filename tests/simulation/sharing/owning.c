@@ -3,7 +3,8 @@
  * has control is worked out here from what the masters see, and checked against the line:
  *
  * - a write from a master without control never reaches it, stops aside, nor does an ignored one;
- * - on_owner_lost is sent only after every listed client was silent, and none has written since;
+ * - on_owner_lost is sent only after every listed client was silent, and none has had a write
+ *   acknowledged since;
  * - it then always gets through, once the drive can be reached;
  * - a write that is acknowledged without being sent gives the value that the drive holds. */
 #include "gateway/base/append.h"
@@ -237,6 +238,10 @@ static void take_answers(enum who who)
         const struct request **sent = find_sent(request);
         if (sent && answer.outcome == OUTCOME_REFUSED)
             site_fail("a write was sent, and is said to be refused");
+        if (sent && who <= STANDBY && unit == DRIVE && !pdu_is_exception(answer.reply)) {
+            tallies[CALLED_OFF].count += plant.owed;
+            plant.owed = false;
+        }
         if (sent)
             *sent = NULL;
         else if (!pdu_is_read(answer.request) && !pdu_is_exception(answer.reply))
@@ -303,10 +308,6 @@ static void act(enum who who)
     site_show(names[who], pdu.bytes, pdu.length);
     client->pending += counts_as_life(who, unit);
     follow_control();
-    if (counts_as_life(who, unit) && !pdu_is_read(&pdu) && (plant.holder == who || is_stop(&pdu))) {
-        tallies[CALLED_OFF].count += plant.owed;
-        plant.owed = false;
-    }
     master_submit(client->master, (struct submission){unit, unit, &pdu, site.now}, site.now);
 }
 
@@ -380,7 +381,7 @@ static void set_up(void)
         append_format(text, sizeof plant.configuration, "merge = holding 0-13\n");
     if (chance(random, 50))
         append_format(text, sizeof plant.configuration, "timeout = auto\n");
-    site_configure(text, (struct observer){on_fault, on_trace, NULL});
+    site_configure(text, (struct observer){.fault = on_fault, .trace = on_trace});
     for (enum who who = PLC; who < CLIENTS; who++) {
         struct client *client = &plant.clients[who];
         client->master = site_connect(who, client);

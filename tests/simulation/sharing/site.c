@@ -10,9 +10,12 @@ struct site site;
 void site_configure(const char *text, struct observer observer)
 {
     struct settings *former = site.settings;
-    site.settings = settings_parse(HERE "/site.ini", text, strlen(text), stderr);
+    char problems[1024] = "";
+    FILE *errors = fmemopen(problems, sizeof problems - 1, "w");
+    site.settings = settings_parse(HERE "/site.ini", text, strlen(text), errors);
+    fclose(errors);
     if (!site.settings)
-        site_fail("the configuration is refused:\n%s", text);
+        site_fail("the configuration is refused:\n%s%s", text, problems);
     if (site.verbose && !former)
         puts(text);
     if (former && !gateway_configure(site.gateway, &site.settings->gateway, site.now))
@@ -94,7 +97,10 @@ int site_main(int argc, char **argv, unsigned seeds, void (*run)(void), struct t
 {
     bool is_single = argc == 3 && strcmp(argv[1], "--seed") == 0;
     uint64_t last = argc > 1 ? strtoull(argv[argc - 1], NULL, 10) : seeds;
-    for (uint64_t seed = is_single ? last : 1; seed <= last; seed++) {
+    for (uint64_t seed = argc < 3    ? 1
+                         : is_single ? last
+                                     : strtoull(argv[1], NULL, 10);
+         seed <= last; seed++) {
         site = (struct site){seed, is_single, {scramble(seed)}, .deadline = NEVER};
         run();
         gateway_destroy(site.gateway);

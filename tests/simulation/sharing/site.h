@@ -2,6 +2,7 @@
  * text, in simulated time, and a loop over seeds.
  *
  *     simulation_NAME [SEEDS]       runs so many
+ *     simulation_NAME FIRST LAST    runs these
  *     simulation_NAME --seed N      runs one, and prints what happens */
 #pragma once
 

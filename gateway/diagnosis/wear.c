@@ -1,4 +1,4 @@
-#include "gateway/control/wear.h"
+#include "gateway/diagnosis/wear.h"
 
 #include "gateway/device/device.h"
 

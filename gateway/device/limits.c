@@ -1,3 +1,4 @@
+/* The times that follow from a device's configuration alone. config.h declares them. */
 #include "gateway/config.h"
 
 #include "gateway/modbus/framing.h"

@@ -1,4 +1,5 @@
-/* The state of a master, and of its window of requests. A bus's cache has a master of its own. */
+/* A master has a fixed window of slots, in which its requests are born, answered and freed. Nothing
+ * here knows of queues. */
 #pragma once
 
 #include "gateway/base/meter.h"
@@ -28,8 +29,15 @@ struct master {
     struct request slots[MASTER_WINDOW + 1]; /* The last is for a write slot's read. */
 };
 
-/* A master of the core's own, which the steps of `home` look after. NULL if memory ran out. */
+/* Returns a master that is not listed and has no rule, or NULL if memory ran out. */
+struct master *master_create(struct gateway *gateway, const struct listener_config *listener,
+                             const struct peer *peer, time_us now);
+
+/* The same for a master of the core's own, which the steps of `home` look after. */
 struct master *master_open_inside(struct bus *home, const char *name, time_us now);
+
+/* None of its requests may be in a queue, or among the finished ones. */
+void master_free(struct master *master);
 
 struct request *master_take_slot(struct master *master, struct submission submission);
 void master_free_slot(struct request *request);
@@ -37,8 +45,6 @@ void master_free_slot(struct request *request);
 /* Has gateway_next_master() name it, or gateway_next_bus() its home. */
 void master_wake(struct master *master);
 
-/* Hands a request back to its master. It is in no queue, and `reply` is filled in. */
-void master_deliver(struct request *request, enum outcome outcome, time_us now);
-void master_deliver_exception(struct request *request, enum outcome outcome, enum exception code,
-                              time_us now);
-void master_free(struct master *master);
+/* Puts a request among the gateway's finished ones. It is in no queue, and `reply` is filled in. */
+void request_finish(struct request *request, enum outcome outcome);
+void request_finish_with(struct request *request, enum outcome outcome, enum exception code);

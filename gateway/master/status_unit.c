@@ -1,6 +1,7 @@
-#include "gateway/diagnosis/status_unit.h"
+#include "gateway/master/status_unit.h"
 
 #include "gateway/core.h"
+#include "gateway/diagnosis/figures.h"
 #include "gateway/master/route.h"
 
 #include <string.h>
@@ -63,7 +64,8 @@ static void fill_gateway(const struct gateway *gateway, uint8_t *block, time_us 
 
 static void fill_bus(const struct bus *bus, uint8_t *block, time_us now)
 {
-    static const unsigned states[] = {[PORT_DOWN] = 0, [PORT_UP] = 1, [PORT_OPENING] = 2};
+    static const unsigned states[] = {
+        [PORT_DOWN] = 0, [PORT_UP] = 1, [PORT_OPENING] = 2, [PORT_IDLE] = 1};
     unsigned offline = 0;
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         offline +=
