@@ -40,13 +40,13 @@ bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now)
     }
     if (config->listens && !bus->listening && !(bus->listening = listening_create(bus)))
         return false;
-    return control_prepare(bus, config, now);
+    return line_prepare(&bus->line, config_in_flight(config)) && control_prepare(bus, config, now);
 }
 
 /* What was meant for one device must not go to all, nor pass for a broadcast that succeeded. */
 static void retire_address_zero(struct bus *bus, time_us now)
 {
-    if (bus->line.turn.device == bus->devices[0])
+    if (bus->devices[0]->flight.frames > 0)
         line_break(bus, now);
     queue_fail_device(bus->devices[0], now);
 }
@@ -57,10 +57,15 @@ static void configure_device(struct device *device, const struct device_config *
     /* A frame that is still owed is no longer known by its ID alone. */
     bool reuses_ids =
         config->transaction_ids.count > 0 && device->config.transaction_ids.count == 0;
-    if ((config->any_transaction_id || reuses_ids) && bus->framing->numbered)
+    if ((config->any_transaction_id || reuses_ids) && bus->framing->numbered) {
+        if (device->takes_company)
+            turn_cut_off(bus, device, now);
         ledger_forget_tags(&bus->ledger, device->address);
+    }
     if (!device_configure(device, config, &bus->config))
         device_report(device, (struct fault){.kind = FAULT_NO_CACHE_MEMORY}, now);
+    if (device->takes_company)
+        ledger_trust_tags(&bus->ledger, device->address);
     intake_wake_held(device);
 }
 
@@ -114,6 +119,7 @@ void bus_destroy(struct bus *bus, time_us now)
     master_free(bus->refresher);
     control_destroy(bus);
     free(bus->listening);
+    line_free(&bus->line);
     list_remove(&bus->in_ready);
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         if (bus->devices[address])
@@ -141,9 +147,15 @@ void bus_set_port(struct bus *bus, enum port_state state, time_us now)
     deliver_finished(bus->gateway, now);
 }
 
+void bus_wind_down(struct bus *bus)
+{
+    bus->line.is_closing = true;
+    bus_wake(bus);
+}
+
 void bus_begin_sending(struct bus *bus)
 {
-    assert(bus->line.turn.device && !bus->line.is_sending);
+    assert(bus->line.turn->device && !bus->line.is_sending);
     bus->line.is_sending = true;
 }
 

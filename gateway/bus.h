@@ -20,6 +20,7 @@ struct bus {
     struct device *devices[UNIT_COUNT];
     struct master *refresher; /* Caches are refreshed on this master's account. */
     struct queue queue;
+    struct flight flight;
     struct ranking ranking;
     struct scheduler scheduler;
     struct test_budget tests;

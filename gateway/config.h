@@ -14,6 +14,7 @@ enum {
     LENGTH_RULES_MAX = 8,
     OWNERS_MAX = 8,
     MERGE_RANGES_MAX = 64,
+    IN_FLIGHT_MAX = 64,
 };
 
 struct unit_set {
@@ -115,6 +116,8 @@ struct bus_config {
     const char *port; /* its path or HOST:PORT; with the framing, what identifies it on a reload */
     struct wire_config wire;
     time_us max_wait_us;
+    unsigned in_flight; /* for FRAMING_MBAP: so many frames may be under way; 0 counts as 1 */
+    unsigned addresses; /* its port has so many to try in turn; 0 counts as 1 */
     time_us connect_delay_us;
     time_us idle_timeout_us; /* a connection unused for this long is closed; or 0 */
     time_us pause_after_timeout_us;
@@ -125,6 +128,11 @@ struct bus_config {
     /* By address; NULL where no unit ID or listener leads. Entries may share one configuration. */
     const struct device_config *devices[UNIT_COUNT];
 };
+
+static inline unsigned config_in_flight(const struct bus_config *bus)
+{
+    return bus->in_flight > 1 ? bus->in_flight : 1;
+}
 
 /* Returns the time that the longest frame of this device takes on the wire. */
 time_us config_longest_frame_us(const struct bus_config *bus, const struct device_config *device);

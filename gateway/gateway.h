@@ -62,7 +62,7 @@ struct bus_action {
     const uint8_t *bytes;
     size_t length;
     struct uart_setting uart; /* to change to before sending; all zeros for the port's own */
-    time_us deadline;         /* for every kind: when to step again, or NEVER */
+    time_us deadline;         /* for every kind: when to step again, or NEVER. It may be now. */
     bool lull; /* a reply is on its way: the port need not be read before the deadline */
 };
 
@@ -74,6 +74,9 @@ void *bus_context(const struct bus *bus);
 void bus_wake(struct bus *bus);
 
 void bus_set_port(struct bus *bus, enum port_state state, time_us now);
+
+/* From now on no frame is sent. Those that are under way still have their turns. */
+void bus_wind_down(struct bus *bus);
 
 /* A frame is taken to start at once. A driver that cannot see to that calls the first of these
  * right after BUS_SEND, and the second when it knows when the last bit has left, or will. In

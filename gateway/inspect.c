@@ -61,7 +61,9 @@ uint64_t bus_fault_count(const struct bus *bus, enum fault_kind kind)
 
 int bus_asked_address(const struct bus *bus)
 {
-    return bus->line.turn.device ? bus->line.turn.device->address : NONE;
+    const struct link *turns = &bus->line.turns;
+    return list_empty(turns) ? NONE
+                             : CONTAINER_OF(turns->next, struct turn, in_line)->device->address;
 }
 
 static bool maps_to(const struct trace *trace, int unit)

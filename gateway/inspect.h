@@ -33,7 +33,7 @@ enum port_state bus_port_state(const struct bus *bus);
 size_t bus_queue_length(const struct bus *bus);
 uint64_t bus_fault_count(const struct bus *bus, enum fault_kind kind);
 
-/* The address for which a frame is being sent or awaited, or NONE. */
+/* The address of the oldest frame that is being sent or awaited, or NONE. */
 int bus_asked_address(const struct bus *bus);
 
 /* Whom a trace concerns. */

@@ -27,6 +27,13 @@ void device_destroy(struct device *device)
     free(device);
 }
 
+bool device_suits_company(const struct device *device)
+{
+    const struct device_config *config = &device->config;
+    return device->framing->numbered && !config->any_transaction_id &&
+           config->transaction_ids.count == 0 && config->gap_us == 0;
+}
+
 bool device_configure(struct device *device, const struct device_config *config,
                       const struct bus_config *bus)
 {
@@ -39,6 +46,7 @@ bool device_configure(struct device *device, const struct device_config *config,
     device->config.gap_us = time_max(config->gap_us, wire_gap_us(&device->wire));
     if (bus->listens) /* It waits for other masters' replies, whose timeouts it cannot change. */
         device->config.timeout_kind = TIMEOUT_FIXED;
+    device->takes_company = config_in_flight(bus) > 1 && device_suits_company(device);
     device->config.cache = NULL;
     device->config.cache_count = 0;
     return cache_configure(&device->cache, config->cache, config->cache_count);
@@ -74,8 +82,8 @@ struct expected_reply device_expected_reply(const struct device *device, const s
     struct expected_reply expected = {
         .address = device->address,
         .has_unique_tag = tagged && config->transaction_ids.count == 0,
-        .may_be_relabelled =
-            tagged && config->resync != RESYNC_OFF && device->quirks.tags != TAGS_KEPT,
+        .may_be_relabelled = tagged && config->resync != RESYNC_OFF &&
+                             device->quirks.tags != TAGS_KEPT && !device->takes_company,
         .tag = tagged ? frame->tag : NO_TAG,
         .expectation = expectation_of(&frame->pdu),
     };

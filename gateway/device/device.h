@@ -18,6 +18,7 @@
 #include "gateway/diagnosis/wear.h"
 #include "gateway/inspect.h"
 #include "gateway/queue/absence.h"
+#include "gateway/queue/flight.h"
 #include "gateway/queue/stop.h"
 
 enum {
@@ -46,6 +47,7 @@ struct device {
     /* What is sent to it may reach every device. That goes for a broadcast. Where a device has an
      * owner it goes for any address 0, which a converter may turn into a broadcast. */
     bool reaches_all;
+    bool takes_company; /* Its frames may be under way together with others: see queue/flight.h. */
     struct device_config config; /* Its gap_us is at least t3.5, and it has no cache ranges. */
     struct wire_config wire;     /* This is the bus's wire, at the device's own rate and format. */
     const struct framing *framing;
@@ -63,6 +65,7 @@ struct device {
     /* The queue keeps these. */
     struct cache cache;
     struct tolerance merging;
+    struct device_flight flight;
     struct absence absence;
     struct stop_history stops;
     /* With skip_unchanged, this has a bit for each coil and then for each holding register. The bit
@@ -91,6 +94,9 @@ void device_destroy(struct device *device);
 /* Returns false if there was no memory for its cache, which is then off. */
 bool device_configure(struct device *device, const struct device_config *config,
                       const struct bus_config *bus);
+
+/* True if none of its keys says that it needs the bus to itself. */
+bool device_suits_company(const struct device *device);
 
 struct expected_reply device_expected_reply(const struct device *device, const struct frame *frame);
 

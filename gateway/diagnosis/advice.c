@@ -1,5 +1,6 @@
 #include "gateway/diagnosis/advice.h"
 
+#include "gateway/base/number.h"
 #include "gateway/core.h"
 #include "gateway/diagnosis/figures.h"
 #include "gateway/modbus/names.h"
@@ -253,6 +254,26 @@ static double lost_share_of(const struct bus *bus, time_us now)
     return share;
 }
 
+/* Nothing that the gateway hears shows whether a device takes several requests at once. */
+static void advise_on_in_flight(struct subject subject)
+{
+    const struct bus *bus = subject.bus;
+    double share = meter_rate(&bus->flight.queued_us, subject.now) / SECONDS;
+    if (config_in_flight(&bus->config) > 1 || share < WORTH_SAVING)
+        return;
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        const struct device *device = bus->config.devices[address] ? bus->devices[address] : NULL;
+        if (device && (!device_suits_company(device) || device->config.interval_us > 0 ||
+                       device->quirks.tags == TAGS_RELABELLED))
+            return;
+    }
+    subject.needs_consent = true;
+    give(&subject, "in_flight", "8",
+         "requests wait for one another %.0f%% of the time; only if the device takes several "
+         "requests at once, and keeps their transaction IDs",
+         100 * number_min(share, 1));
+}
+
 static void advise_on_bus(const struct subject *subject)
 {
     const struct bus *bus = subject->bus;
@@ -287,6 +308,7 @@ void gateway_advise(const struct gateway *gateway, struct adviser adviser, time_
         struct subject subject = {adviser, gateway->buses[i], NULL, now, false};
         double lost_share = lost_share_of(subject.bus, now);
         advise_on_bus(&subject);
+        advise_on_in_flight(subject);
         for (unsigned address = 0; address < UNIT_COUNT; address++) {
             subject.device = subject.bus->devices[address];
             if (!subject.bus->config.devices[address] || advise_on_timeout(&subject))

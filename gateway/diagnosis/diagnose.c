@@ -108,7 +108,7 @@ static void report_misfit(struct device *device, struct misfit misfit, time_us n
         [MISFIT_HEADER_LENGTH] = FAULT_WRONG_LENGTH,
         [MISFIT_SHAPE] = FAULT_WRONG_SHAPE,
     };
-    const struct turn *turn = &device->bus->line.turn;
+    const struct turn *turn = device->bus->line.turn;
     struct fault fault = {.kind = kinds[misfit.kind], .value = misfit.value, .rule = misfit.rule};
     char bytes[3 * SHOWN_BYTES_MAX + 5] = "";
     if (misfit_is_shapeless(misfit)) {
@@ -127,7 +127,7 @@ static void report_misfit(struct device *device, struct misfit misfit, time_us n
 void diagnose_stranger(struct bus *bus, const struct frame *frame, struct device *speaker,
                        struct misfit misfit, time_us now)
 {
-    const struct turn *turn = &bus->line.turn;
+    const struct turn *turn = bus->line.turn;
     struct fault fault = {
         .kind = FAULT_FOREIGN, .detail = "an unexpected reply from", .value = frame->address};
     bool is_other_address = turn->device && !turn->device->is_broadcast && speaker != turn->device;
@@ -185,6 +185,8 @@ static enum fault_hint hint_for_silence(const struct turn *turn)
         return HINT_ONLY_JUNK;
     if (!turn->was_answering)
         return HINT_NONE;
+    if (turn->had_company && !turn->is_write)
+        return HINT_ONE_OF_SEVERAL;
     return turn->silence_is_evidence ? HINT_WAS_ANSWERING : HINT_NEW_REQUEST;
 }
 

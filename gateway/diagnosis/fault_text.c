@@ -178,6 +178,9 @@ static const char *const hinted[HINT_COUNT] = {
     [HINT_NEW_REQUEST] =
         "silence: no reply to \"$r\" within timeout $o, though it answers other requests; if "
         "this repeats, it may lack that function or address, or need a longer timeout for it",
+    [HINT_ONE_OF_SEVERAL] =
+        "silence: no reply to \"$r\" within timeout $o, while several requests were under way; if "
+        "this repeats and the device is on, lower in_flight",
     [HINT_SOON_AFTER_TRAFFIC] =
         "lost frame: a request that closely followed other traffic went unanswered, and its next "
         "try was answered in $m; if this repeats, the device may need a longer gap",

@@ -33,10 +33,23 @@ static void trace_heard(struct bus *bus, enum trace_kind kind, const struct hear
  * out the timeout; should the reply come after all, the ledger still knows it. */
 static void cut_wait_short(struct line *line, time_us now)
 {
-    struct turn *turn = &line->turn;
+    struct turn *turn = line->turn;
     assert(turn->device);
     turn->wait_until =
         time_min(turn->timeout_at, now + line_grace_us(line, turn->device->pace.typical_us));
+}
+
+/* What seemed a damaged reply may be the start of a longer one, so the wait goes on while it does.
+ */
+static void keep_for_turn(struct line *line, const uint8_t *bytes, size_t length, time_us now)
+{
+    struct turn *turn = line->turn;
+    size_t room = sizeof turn->heard - turn->heard_length;
+    length = length < room ? length : room;
+    memcpy(turn->heard + turn->heard_length, bytes, length);
+    turn->heard_length += length;
+    if (turn->heard_damage && turn->wait_until < turn->timeout_at)
+        cut_wait_short(line, now);
 }
 
 static void note_result(struct turn *turn, enum turn_result result)
@@ -55,7 +68,7 @@ static void allow_for_repeat(const struct device *device)
 
 static void add_to_turn(struct line *line, const struct reply *reply)
 {
-    struct turn *turn = &line->turn;
+    struct turn *turn = line->turn;
     const struct settlement *settlement = &reply->settlement;
     const struct pdu *pdu = &reply->frame->pdu;
     enum turn_result result = settlement->ends_turn                 ? TURN_ANSWERED
@@ -81,7 +94,7 @@ static void add_to_turn(struct line *line, const struct reply *reply)
 /* Returns the request that is to get the reply, or NULL. */
 static struct request *addressee_of(const struct bus *bus, const struct reply *reply)
 {
-    struct request *request = bus->queue.serving.request;
+    struct request *request = bus->line.turn->choice.request;
     uint64_t request_id = reply->settlement.oldest.request_id;
     if (!reply->is_answer)
         return NULL;
@@ -95,14 +108,15 @@ static struct request *addressee_of(const struct bus *bus, const struct reply *r
 static bool turn_is_over(struct bus *bus, const struct reply *reply, time_us now)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
-    if (reply->settlement.ends_turn || (turn->device && line->state == LINE_SPOILT))
+    struct turn *turn = line->turn;
+    if (reply->settlement.ends_turn || (turn->device && line->is_spoilt))
         return true;
     if (!settlement_fits_current(&reply->settlement) || turn->result != TURN_UNCLEAR_REPLY)
         return false;
     bool has_its_function =
         (reply->frame->pdu.bytes[0] & ~EXCEPTION_FLAG) == turn->frame.pdu.bytes[0];
-    if (!turn->is_write || !bus->queue.serving.request || (reply->is_prompt && has_its_function))
+    if (!turn->is_write || !bus->line.turn->choice.request ||
+        (reply->is_prompt && has_its_function))
         cut_wait_short(line, now);
     return reply->is_prompt && !turn->is_write && reply->device->pace.replies.count > 2;
 }
@@ -115,11 +129,11 @@ static void hear_reply(struct bus *bus, struct heard *heard, struct reply *reply
     struct request *request = addressee_of(bus, reply);
     reply->is_awaited = request != NULL;
     trace_heard(bus, request || settlement->ends_turn ? TRACE_REPLY : TRACE_LATE, heard,
-                request || !settlement->ends_turn ? request : bus->queue.serving.request,
+                request || !settlement->ends_turn ? request : bus->line.turn->choice.request,
                 time_max(line->receiver.last_byte_at - settlement->oldest.sent_at, 0));
-    diagnose_reply(reply, &line->turn, now);
-    learn_from_reply(reply, &line->turn, now);
-    if (device == line->turn.device)
+    diagnose_reply(reply, line->turn, now);
+    learn_from_reply(reply, line->turn, now);
+    if (device == line->turn->device)
         add_to_turn(line, reply);
     if (pdu_exception(&heard->frame.pdu) != EXCEPTION_ACKNOWLEDGE)
         numbering_note_reply(&line->numbering, device->address, heard->frame.tag);
@@ -133,8 +147,8 @@ static void hear_reply(struct bus *bus, struct heard *heard, struct reply *reply
                        device_timeout_us(device) + device_late_window_us(device), now);
 
     intake_wake_held(device);
-    if (request && request == bus->queue.serving.request)
-        turn_release(bus, false, now);
+    if (request && request->serving)
+        turn_release(request, false, now);
     if (request)
         queue_advance(request, transaction_take_reply(request, &heard->frame.pdu, now), now);
     if (turn_is_over(bus, reply, now))
@@ -162,8 +176,8 @@ static void hear_other_master(struct bus *bus, const struct heard *heard, time_u
     trace_heard(bus, TRACE_FOREIGN, heard, NULL, 0);
     line->yield.address = frame->address;
     line->yield.until = now + timeout_of(bus, device);
-    if (device && device == line->turn.device)
-        line->turn.heard_request = true;
+    if (device && device == line->turn->device)
+        line->turn->heard_request = true;
     else
         diagnose_other_master(bus, frame->address, now);
     if (!device)
@@ -185,8 +199,8 @@ static void hear_other_master(struct bus *bus, const struct heard *heard, time_u
 static bool may_be_request(const struct bus *bus, const struct frame *frame)
 {
     struct span written;
-    bool follows_broadcast = bus->config.broadcast && bus->line.turn.frame.address == 0 &&
-                             pdu_equal(&bus->line.turn.frame.pdu, &frame->pdu);
+    bool follows_broadcast = bus->config.broadcast && bus->line.turn->frame.address == 0 &&
+                             pdu_equal(&bus->line.turn->frame.pdu, &frame->pdu);
     return !bus->framing->numbered && !bus->framing->translator && !follows_broadcast &&
            pdu_write_span(&frame->pdu, &written);
 }
@@ -194,7 +208,7 @@ static bool may_be_request(const struct bus *bus, const struct frame *frame)
 /* True if the frame has the current frame's ID, which no older reply can have been given. */
 static bool is_named_by_tag(const struct bus *bus, const struct frame *frame)
 {
-    const struct turn *turn = &bus->line.turn;
+    const struct turn *turn = bus->line.turn;
     struct expected_reply any = device_expected_reply(turn->device, &turn->frame);
     expectation_loosen(&any.expectation);
     return any.has_unique_tag && frame->tag == any.tag &&
@@ -204,7 +218,7 @@ static bool is_named_by_tag(const struct bus *bus, const struct frame *frame)
 static void hear_stranger(struct bus *bus, const struct heard *heard, struct device *device,
                           bool ends_yield, time_us now)
 {
-    struct turn *turn = &bus->line.turn;
+    struct turn *turn = bus->line.turn;
     const struct frame *frame = &heard->frame;
     struct misfit misfit = {.kind = MISFIT_NONE};
     if (turn->device && !turn->device->is_broadcast)
@@ -236,7 +250,7 @@ static void hear_stranger(struct bus *bus, const struct heard *heard, struct dev
 static void hear_repeat(struct bus *bus, const struct heard *heard, struct device *device,
                         time_us began_at, time_us now)
 {
-    struct turn *turn = &bus->line.turn;
+    struct turn *turn = bus->line.turn;
     const struct repeats *repeats = &device->repeats;
     time_us delay_us = time_max(began_at - repeats->last_at, 0);
     bool has_own_tag = device->framing->numbered && heard->frame.tag == repeats->last.expected.tag;
@@ -264,6 +278,9 @@ static void hear_frame(struct bus *bus, struct heard *heard, time_us now)
     struct line *line = &bus->line;
     time_us began_at =
         line->receiver.last_byte_at - wire_time_us(&line->receiver.wire, heard->length);
+    turn_attend(bus, heard->frame.tag);
+    if (line->turn->device && line->turn->had_company)
+        keep_for_turn(line, heard->bytes, heard->length, now);
     struct match match = identify_frame(bus, &heard->frame, began_at, now);
     assert(match.device || match.kind == MATCH_NOBODY);
     bool ends_yield =
@@ -279,7 +296,7 @@ static void hear_frame(struct bus *bus, struct heard *heard, time_us now)
     } else if (match.kind == MATCH_BROADCAST) {
         /* Nobody gets it, but its repeat must not answer the next request. */
         struct ledger_entry entry = {.expected =
-                                         device_expected_reply(match.device, &line->turn.frame)};
+                                         device_expected_reply(match.device, &line->turn->frame)};
         repeats_note_reply(&match.device->repeats, &entry, &heard->frame, &line->receiver);
         allow_for_repeat(match.device);
         absence_note_heard(match.device, now);
@@ -292,10 +309,10 @@ static void hear_frame(struct bus *bus, struct heard *heard, time_us now)
 static void hear_damage(struct bus *bus, const struct heard *heard, time_us now)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
+    struct turn *turn = line->turn;
     struct device *device = identify_speaker(bus, (uint8_t)heard->address);
     bool ours = device == turn->device;
-    const struct request *request = ours ? bus->queue.serving.request : NULL;
+    const struct request *request = ours ? bus->line.turn->choice.request : NULL;
     trace_heard(bus, TRACE_DAMAGED, heard, request, 0);
     learn_from_stray(device);
     if (ours) {
@@ -307,10 +324,11 @@ static void hear_damage(struct bus *bus, const struct heard *heard, time_us now)
 
     if (bus->framing->numbered) {
         /* The stream is out of step, and no checksum will find it again. */
-        if (turn->device)
-            turn_end(bus, ours ? ENDING_OUT_OF_STEP : ENDING_CUT_OFF, now);
+        if (ours)
+            turn_end(bus, ENDING_OUT_OF_STEP, now);
+        turn_cut_off(bus, NULL, now);
         receiver_clear(&line->receiver);
-        line->state = LINE_SPOILT;
+        line->is_spoilt = true;
     } else if (request && transaction_has_try(request, 1)) {
         cut_wait_short(line, now);
     }
@@ -320,8 +338,8 @@ static void hear_junk(struct bus *bus, const struct heard *heard, time_us now)
 {
     trace_heard(bus, TRACE_JUNK, heard, NULL, 0);
     bus->junk_bytes += heard->length;
-    if (bus->line.turn.device)
-        bus->line.turn.junk_bytes += heard->length;
+    if (bus->line.turn->device)
+        bus->line.turn->junk_bytes += heard->length;
     else
         bus_report(bus, (struct fault){.kind = FAULT_JUNK, .value = (int64_t)heard->length}, now);
 }
@@ -330,7 +348,7 @@ static void hear_junk(struct bus *bus, const struct heard *heard, time_us now)
 static void end_with_damage(struct bus *bus, time_us now)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
+    struct turn *turn = line->turn;
     const struct heard heard = {.kind = HEARD_DAMAGED,
                                 .bytes = receiver_front(&line->receiver),
                                 .length = receiver_pending(&line->receiver),
@@ -346,6 +364,7 @@ void hear_silence(struct bus *bus, time_us now)
     struct line *line = &bus->line;
     struct heard heard;
     do {
+        turn_attend(bus, NO_TAG);
         struct interest interest = identify_interest(bus);
         receiver_next(&line->receiver, &interest, now, &heard);
         switch (heard.kind) {
@@ -362,12 +381,12 @@ void hear_silence(struct bus *bus, time_us now)
             break;
         case HEARD_ECHO:
             trace_heard(bus, TRACE_ECHO, &heard, NULL, 0);
-            line->turn.heard_copy = true;
+            line->turn->heard_copy = true;
             break;
         case HEARD_JUNK:
             hear_junk(bus, &heard, now);
         }
-        if (heard.kind != HEARD_ECHO && line->state == LINE_AWAITING &&
+        if (heard.kind != HEARD_ECHO && line->turn->device && line->turn->phase == TURN_AWAITING &&
             identify_damaged_reply(bus)) {
             end_with_damage(bus, now);
             heard.kind = HEARD_DAMAGED;
@@ -377,27 +396,15 @@ void hear_silence(struct bus *bus, time_us now)
     line->lull_until = heard.lull_until;
 }
 
-/* What seemed a damaged reply may be the start of a longer one, so the wait goes on while it does.
- */
-static void keep_for_turn(struct line *line, const uint8_t *bytes, size_t length, time_us now)
-{
-    struct turn *turn = &line->turn;
-    size_t room = sizeof turn->heard - turn->heard_length;
-    length = length < room ? length : room;
-    memcpy(turn->heard + turn->heard_length, bytes, length);
-    turn->heard_length += length;
-    if (turn->heard_damage && turn->wait_until < turn->timeout_at)
-        cut_wait_short(line, now);
-}
-
 void hear_bytes(struct bus *bus, const uint8_t *bytes, size_t length, time_us now)
 {
     struct line *line = &bus->line;
     /* An entry outlasts any frame or turn that began while it was alive: its reply may be
      * arriving, or may have been taken for the echo, which is then still to come. */
-    if (receiver_pending(&line->receiver) == 0 && !line->turn.device)
+    if (receiver_pending(&line->receiver) == 0 && list_empty(&line->turns))
         ledger_expire(&bus->ledger, now);
-    if (line->turn.device)
+    turn_attend(bus, NO_TAG);
+    if (line->turn->device)
         keep_for_turn(line, bytes, length, now);
     bus->bytes_received += length;
     while (length > 0) {

@@ -39,7 +39,7 @@ static struct device *device_owing(const struct bus *bus, uint8_t address,
                                   &(struct frame){device->address, frame->tag, frame->pdu}))
             continue;
         *rivals |= found != NULL;
-        if (!found || device == bus->line.turn.device)
+        if (!found || device == bus->line.turn->device)
             found = device;
     }
     return found;
@@ -60,7 +60,7 @@ static struct device *known_as(const struct bus *bus, uint8_t address)
 
 struct device *identify_speaker(const struct bus *bus, uint8_t address)
 {
-    struct device *asked = bus->line.turn.device;
+    struct device *asked = bus->line.turn->device;
     if (asked && answers_as(asked, address))
         return asked;
     bool rivals = false;
@@ -153,7 +153,7 @@ static struct leeway request_leeway(const void *context, uint8_t address, const 
 
 struct interest identify_interest(const struct bus *bus)
 {
-    const struct device *asked = bus->line.turn.device;
+    const struct device *asked = bus->line.turn->device;
     bool shared = !bus->framing->numbered && !bus->framing->translator;
     return (struct interest){
         .wanted = {measure_reply, bus, leeway_of},
@@ -168,7 +168,7 @@ struct interest identify_interest(const struct bus *bus)
 /* Some devices answer a broadcast. It has no entry, so that answer would settle another frame's. */
 static bool answers_broadcast(const struct device *device, const struct pdu *pdu)
 {
-    const struct frame *last = &device->bus->line.turn.frame;
+    const struct frame *last = &device->bus->line.turn->frame;
     if (!device->bus->config.broadcast || last->address != 0 ||
         (pdu->bytes[0] & ~EXCEPTION_FLAG) != last->pdu.bytes[0])
         return false;
@@ -213,7 +213,7 @@ static void judge_trial(struct device *device, const struct frame *frame, time_u
                         time_us now)
 {
     struct bus *bus = device->bus;
-    const struct turn *turn = &bus->line.turn;
+    const struct turn *turn = bus->line.turn;
     if (turn->device != device || turn->kind != TURN_TRIAL || turn->result != TURN_SILENT ||
         !recovery_trial_suffices(&device->recovery) || pdu_exception(&frame->pdu) == EXCEPTION_BUSY)
         return;
@@ -240,12 +240,12 @@ static struct reply settle(struct device *device, const struct frame *frame, tim
     bool is_busy = pdu_exception(&frame->pdu) == EXCEPTION_BUSY;
     /* A device with a backlog began on this frame only after its last reply. One that gives the
      * same size to every read may be answering a guess. */
-    const struct turn *turn = &device->bus->line.turn;
+    const struct turn *turn = device->bus->line.turn;
     bool may_answer_guess = turn->device == device && turn->kind == TURN_GUESS &&
                             turn->result == TURN_SILENT &&
                             turn->frame.pdu.bytes[0] == frame->pdu.bytes[0];
     time_us asked_at = may_answer_guess ? turn->sent_at : found->newest.sent_at;
-    if (device->repeats.last_exception != EXCEPTION_BUSY)
+    if (device->repeats.last_exception != EXCEPTION_BUSY && !device->takes_company)
         asked_at = time_max(asked_at, device->pace.heard_at);
     reply.took_us = time_max(began_at - asked_at, 0);
     reply.is_prompt = settlement_fits_current(found) && !is_busy &&
@@ -272,7 +272,7 @@ struct match identify_frame(struct bus *bus, const struct frame *heard, time_us 
                      repeats_fit(repeats, &bus->ledger, &frame);
     struct match match = {.kind = MATCH_REPEAT, .device = device};
     /* On a pty, a reply is complete sooner than its baud rate allows, and `began_at` too early. */
-    const struct turn *turn = &bus->line.turn;
+    const struct turn *turn = bus->line.turn;
     bool asked_since = device == turn->device && turn->started_at >= repeats_until(repeats);
     bool is_due = began_at < repeats_until(repeats) && !asked_since;
     if (like_last && (is_due || repeats_refusal(device, &frame.pdu)))
@@ -311,7 +311,7 @@ static bool can_be_repaired(const uint8_t *bytes, size_t length, const struct ex
 bool identify_damaged_reply(const struct bus *bus)
 {
     const struct line *line = &bus->line;
-    const struct turn *turn = &line->turn;
+    const struct turn *turn = line->turn;
     const struct device *device = turn->device;
     uint8_t function = turn->frame.pdu.bytes[0];
     size_t echo = turn->heard_copy ? turn->length : 0;

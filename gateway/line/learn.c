@@ -136,7 +136,7 @@ void learn_from_reply(const struct reply *reply, const struct turn *turn, time_u
 void learn_from_stray(struct device *device)
 {
     const struct line *line = &device->bus->line;
-    bool is_in_turn = device == line->turn.device;
+    bool is_in_turn = device == line->turn->device;
     pace_note_heard(&device->pace, is_in_turn, line->receiver.last_byte_at);
     recovery_step(&device->recovery, is_in_turn ? RECOVERY_FRAME_LOST : RECOVERY_OUT_OF_TURN);
 }
@@ -152,7 +152,7 @@ void learn_from_repeat(struct device *device, const struct frame *copy, time_us 
         repeats_note(&device->repeats, delay_us, device_timeout_us(device));
     /* What passed for the reply to a write may have been its echo. */
     if (copy && !device->framing->numbered && !device->wire.echo &&
-        pdu_equal(&copy->pdu, &line->turn.frame.pdu))
+        pdu_equal(&copy->pdu, &line->turn->frame.pdu))
         echo_step(&line->echo, ECHO_COPY_ALONE);
 }
 
@@ -222,8 +222,12 @@ void learn_from_turn(struct bus *bus, const struct turn *turn, time_us now)
      */
     if (turn->repeat_us != NEVER && turn->result >= TURN_UNCLEAR_REPLY)
         learn_from_repeat(device, NULL, turn->repeat_us);
-    learn_pause(turn, now);
-    if (turn->result >= TURN_UNCLEAR_REPLY)
+    if (!turn->had_company)
+        learn_pause(turn, now);
+    /* Frames that were lost together count as one. */
+    bool is_counted = device->presence.lost_frames > 0 && turn->had_company &&
+                      turn->started_at < device->presence.lost_since;
+    if (turn->result >= TURN_UNCLEAR_REPLY || is_counted)
         return;
 
     bool was_heard = turn->result == TURN_DAMAGED || turn->result == TURN_MISSHAPEN;

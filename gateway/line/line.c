@@ -9,14 +9,39 @@
 #include "gateway/queue/stop.h"
 
 #include <assert.h>
+#include <stdlib.h>
 
 void line_init(struct line *line)
 {
+    list_init(&line->turns);
+    list_init(&line->spare_turns);
     line->settle_at = NEVER;
     line->trial_at = LONG_AGO;
-    line->quiet_from = line->paused_until = line->turn.started_at = line->yield.until = LONG_AGO;
+    line->quiet_from = line->paused_until = line->yield.until = LONG_AGO;
     line->timeout = (struct timeout){NULL, LONG_AGO, LONG_AGO};
     stall_init(&line->stall);
+}
+
+void line_free(struct line *line)
+{
+    assert(list_empty(&line->turns));
+    for (struct link *link; (link = list_take(&line->spare_turns));)
+        free(CONTAINER_OF(link, struct turn, in_line));
+}
+
+bool line_prepare(struct line *line, unsigned in_flight)
+{
+    for (; line->turn_count < in_flight + (in_flight > 1); line->turn_count++) {
+        struct turn *turn = calloc(1, sizeof *turn);
+        if (!turn)
+            return false;
+        turn->started_at = LONG_AGO;
+        list_init(&turn->in_line);
+        list_append(&line->spare_turns, &turn->in_line);
+        if (!line->turn)
+            line->turn = turn;
+    }
+    return true;
 }
 
 /* A driver that hung may have let its frame go at any time until the port came back. */
@@ -43,19 +68,19 @@ void line_open(struct bus *bus, time_us now)
     line->uart = (struct uart_setting){0};
     line->receiver.wire = bus->config.wire;
     numbering_restart(&line->numbering);
+    flight_note_opening(&bus->flight);
     echo_step(&line->echo, ECHO_REOPENED);
 }
 
 void line_break(struct bus *bus, time_us now)
 {
     struct line *line = &bus->line;
-    if (line->turn.device && line->is_sending)
-        line->hung_on = line->turn.device;
-    if (line->turn.device)
-        turn_end(bus, ENDING_CUT_OFF, now);
+    if (line->turn->device && line->is_sending)
+        line->hung_on = line->turn->device;
+    turn_cut_off(bus, NULL, now);
     receiver_clear(&line->receiver);
     line->settle_at = NEVER;
-    line->state = LINE_FREE;
+    line->is_spoilt = false;
 }
 
 static struct bus_action wait_until(time_us deadline)
@@ -85,7 +110,7 @@ static time_us audible_at(const struct request *request)
     /* A device that has never answered may always have been asked too soon after a neighbour. */
     unsigned lost = device->presence.lost_frames;
     if (!device->presence.has_answered && lost > 0 && (lost & (lost - 1)) == 0 &&
-        device_learns_timeout(device))
+        device_learns_timeout(device) && !device->takes_company)
         at = time_max(at, heard_at + PAUSE_AFTER_NEIGHBOUR_MAX_US);
     if (heard_at != device->pace.heard_at)
         at = time_max(at, heard_at + pause_before(&device->pauses[AFTER_NEIGHBOUR], may_fail));
@@ -106,7 +131,7 @@ static bool is_forsaken(const struct request *request)
 
 static struct bus_action stay_idle(const struct bus *bus, time_us now)
 {
-    if (bus->config.idle_timeout_us == 0)
+    if (bus->config.idle_timeout_us == 0 || !list_empty(&bus->line.turns))
         return wait_until(NEVER);
     time_us close_at = bus->line.used_at + bus->config.idle_timeout_us;
     return now < close_at ? wait_until(close_at)
@@ -119,6 +144,8 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
     struct line *line = &bus->line;
     time_us free_at = time_max(line->quiet_from + bus->least_gap_us,
                                time_max(line->paused_until, line->yield.until));
+    if (!flight_has_room(bus) || line->is_closing)
+        return wait_until(NEVER);
     if (bus->queue.length == 0)
         return stay_idle(bus, now);
     if (receiver_pending(&line->receiver) > 0)
@@ -138,34 +165,43 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
             return wait_until(line->trial_at);
         if (!request)
             return bus->queue.length > 0 ? wait_until(choice.retry_at) : stay_idle(bus, now);
-        if (is_forsaken(request))
+        if (is_forsaken(request)) {
             queue_drop(request, now);
-        else if (intake_screen(request, now))
             continue;
-        else if (now < audible_at(request))
+        }
+        if (intake_screen(request, now))
+            continue;
+        enum clearance clearance = flight_clear(request);
+        if (clearance == DEVICE_DRAINS)
+            continue;
+        if (clearance == BUS_DRAINS)
+            return wait_until(choice.retry_at);
+        if (now < audible_at(request))
             return wait_until(time_min(audible_at(request), choice.retry_at));
-        else if (plan_next_frame(request, &plan, now))
+        if (plan_next_frame(request, &plan, now))
             return turn_begin(bus, &choice, &plan, now);
     }
 }
 
-/* Ends the turn if its time is up. A reply that began in time is not cut off. */
-static void keep_time(struct bus *bus, time_us now)
+/* Ends a turn if its time is up. A reply that began in time is not cut off. */
+static void keep_time(struct bus *bus, struct turn *turn, time_us now)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
-    if (line->state == LINE_AWAITING && now >= patience_line_waits_until(bus)) {
+    struct request *request = turn->choice.request;
+    if (turn->phase == TURN_AWAITING && now >= patience_line_waits_until(turn)) {
         if (now < turn->wait_until) /* It has given way to a write, which must now be free to go. */
             turn->timeout_at = turn->wait_until = now;
-        line->state = LINE_FINISHING;
-        line->cutoff = line->receiver.tail;
+        turn->phase = TURN_FINISHING;
+        turn->cutoff = line->receiver.tail;
     }
-    if ((line->state == LINE_FINISHING && line->receiver.head >= line->cutoff) ||
-        (line->state == LINE_BROADCASTING && now >= turn->wait_until)) {
+    if ((turn->phase == TURN_FINISHING && line->receiver.head >= turn->cutoff) ||
+        (turn->phase == TURN_BROADCASTING && now >= turn->wait_until)) {
+        line->turn = turn;
         turn_end(bus, ENDING_IN_TURN, now);
-    } else if (now >= patience_request_ends_at(bus)) {
+    } else if (now >= patience_request_ends_at(turn)) {
         /* The longest wait that was promised always wins. Listening goes on without the request. */
-        queue_give_up_at(turn_release(bus, true, now), now, WAIT_REPLY, now);
+        turn_release(request, true, now);
+        queue_give_up_at(request, now, WAIT_REPLY, now);
     }
 }
 
@@ -177,13 +213,19 @@ struct bus_action line_step(struct bus *bus, time_us now)
         return wait_until(NEVER);
     if (now >= line->settle_at)
         hear_silence(bus, now);
-    keep_time(bus, now);
-    if (line->state == LINE_SPOILT)
+    LIST_EACH (at, &line->turns)
+        if (!line->is_spoilt)
+            keep_time(bus, CONTAINER_OF(at, struct turn, in_line), now);
+    if (line->is_spoilt)
         return (struct bus_action){.kind = BUS_REOPEN, .deadline = NEVER};
     queue_expire(bus, now);
 
-    struct bus_action action =
-        line->state == LINE_FREE ? try_to_send(bus, now) : wait_until(patience_turn_ends_at(bus));
+    struct bus_action action = try_to_send(bus, now);
+    if (action.kind == BUS_SEND && flight_has_room(bus))
+        action.deadline = now;
+    LIST_EACH (at, &line->turns)
+        action.deadline = time_min(action.deadline,
+                                   patience_turn_ends_at(CONTAINER_OF(at, struct turn, in_line)));
     action.deadline = time_min(action.deadline, line->settle_at);
     action.lull = receiver_pending(&line->receiver) > 0 && now < line->lull_until;
     if (action.lull)

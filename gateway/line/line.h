@@ -16,17 +16,16 @@
 #include "gateway/line/turn.h"
 #include "gateway/match/numbering.h"
 
-enum line_state {
-    LINE_FREE,         /* A frame may be sent, after enough silence. */
-    LINE_AWAITING,     /* A frame has been sent, and its reply may come. */
-    LINE_FINISHING,    /* Its time is up, but a frame that began in time is still arriving. */
-    LINE_BROADCASTING, /* A frame is being sent that nobody will answer. */
-    LINE_SPOILT,       /* Nothing may be sent until the port has been reopened. */
-};
-
 struct line {
-    enum line_state state;
-    struct turn turn;
+    /* The turns that are under way, oldest first, and those that are not. */
+    struct link turns, spare_turns;
+    unsigned turn_count; /* It has so many in all. */
+    /* This is the turn in hand, which is the only one unless `in_flight` allows more. If none is
+     * under way it is the last that was, and if a frame belongs to none of several it is a spare.
+     */
+    struct turn *turn;
+    bool is_spoilt;           /* Nothing may be sent until the port has been reopened. */
+    bool is_closing;          /* Nothing more is to be sent at all. */
     struct receiver receiver; /* Its wire follows `uart`. */
     struct uart_setting uart; /* The last frame went at this rate; all zeros is the port's own. */
     bool is_sending;          /* The port has yet to say when that frame ends. */
@@ -35,7 +34,6 @@ struct line {
     struct stall stall;
     struct echo echo;
 
-    uint64_t cutoff;    /* In LINE_FINISHING, the bytes before this position came in time. */
     time_us settle_at;  /* Silence will then settle the bytes in the receiver. */
     time_us lull_until; /* More bytes cannot complete a frame before then. */
     time_us quiet_from; /* The last byte was heard then, or the last frame sent ended. */
@@ -61,6 +59,10 @@ struct bus_action;
 struct request;
 
 void line_init(struct line *line);
+void line_free(struct line *line);
+
+/* Makes room for so many frames to be under way. Returns false if memory ran out. */
+bool line_prepare(struct line *line, unsigned in_flight);
 
 /* The port has come up; or it has gone, with whatever was on it. */
 void line_open(struct bus *bus, time_us now);
@@ -72,7 +74,7 @@ struct bus_action line_step(struct bus *bus, time_us now);
 /* True if nothing could be sent since `since` because bytes kept coming. */
 static inline bool line_never_quiet(const struct line *line, time_us since, time_us now)
 {
-    return !line->turn.device && line->turn.started_at < since &&
+    return list_empty(&line->turns) && line->turn->started_at < since &&
            (now < line->yield.until ||
             now - line->receiver.last_byte_at <= receiver_batch_us(&line->receiver));
 }

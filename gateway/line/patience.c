@@ -119,11 +119,11 @@ struct waiting patience_for_turn(const struct request *request, const struct tur
 
 /* Returns when the line is needed for a write that would otherwise miss max_wait. Any write may be
  * a stop command. A write does not cut short one to its own device, which could not take it. */
-static time_us write_due_at(const struct bus *bus)
+static time_us write_due_at(const struct turn *turn)
 {
-    const struct turn *turn = &bus->line.turn;
+    const struct bus *bus = turn->device->bus;
     time_us at = NEVER;
-    const struct request *request = bus->queue.serving.request;
+    const struct request *request = turn->choice.request;
     if (stop_is_waiting_on(bus) && !(request && request->is_stop))
         return LONG_AGO;
     LIST_EACH (link, &bus->queue.writes) {
@@ -135,26 +135,34 @@ static time_us write_due_at(const struct bus *bus)
     return at;
 }
 
-time_us patience_line_waits_until(const struct bus *bus)
+time_us patience_line_waits_until(const struct turn *turn)
 {
-    const struct turn *turn = &bus->line.turn;
-    time_us learnt_us = turn->timeout_us - turn->device->config.timeout_us;
+    time_us learnt_us = turn->behind_us + turn->timeout_us - turn->device->config.timeout_us;
     if (learnt_us <= 0)
         return turn->wait_until;
-    return time_min(turn->wait_until, time_max(turn->timeout_at - learnt_us, write_due_at(bus)));
+    return time_min(turn->wait_until, time_max(turn->timeout_at - learnt_us, write_due_at(turn)));
 }
 
-time_us patience_request_ends_at(const struct bus *bus)
+time_us patience_request_ends_at(const struct turn *turn)
 {
-    const struct request *request = bus->queue.serving.request;
+    const struct request *request = turn->choice.request;
     return request && !request->device->is_broadcast ? request->transaction.tries.limit_at : NEVER;
 }
 
-time_us patience_turn_ends_at(const struct bus *bus)
+time_us patience_turn_ends_at(const struct turn *turn)
 {
-    bool is_waiting = bus->line.state != LINE_FINISHING;
-    return time_min(is_waiting ? patience_line_waits_until(bus) : NEVER,
-                    patience_request_ends_at(bus));
+    return time_min(turn->phase != TURN_FINISHING ? patience_line_waits_until(turn) : NEVER,
+                    patience_request_ends_at(turn));
+}
+
+void patience_restart(struct turn *turn, time_us now)
+{
+    if (!device_learns_timeout(turn->device) || turn->phase != TURN_AWAITING)
+        return;
+    time_us behind_us = time_min(now - turn->sent_at, TIMEOUT_LONGEST_US - turn->timeout_us);
+    turn->timeout_at += behind_us - turn->behind_us;
+    turn->wait_until += behind_us - turn->behind_us;
+    turn->behind_us = behind_us;
 }
 
 /* All tries together may wait so long on a shared bus. */

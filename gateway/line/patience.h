@@ -19,15 +19,19 @@ struct waiting {
 struct waiting patience_for_turn(const struct request *request, const struct turn *turn,
                                  time_us now);
 
-/* Returns when the current frame's request fails, though its turn may go on; or NEVER. */
-time_us patience_request_ends_at(const struct bus *bus);
+/* Returns when the turn's request fails, though its turn may go on; or NEVER. */
+time_us patience_request_ends_at(const struct turn *turn);
 
-/* Returns when the line stops waiting for the current frame, or its request does. */
-time_us patience_turn_ends_at(const struct bus *bus);
+/* Returns when the line stops waiting for the turn's frame, or its request does. */
+time_us patience_turn_ends_at(const struct turn *turn);
 
-/* Returns when the line stops waiting for the current frame. The part of a timeout that was
+/* Returns when the line stops waiting for the turn's frame. The part of a timeout that was
  * learnt gives way to a stop at once, and to any other write before that would expire. */
-time_us patience_line_waits_until(const struct bus *bus);
+time_us patience_line_waits_until(const struct turn *turn);
+
+/* An earlier frame has been answered. A device that works through its frames in order, or a gateway
+ * that passes them on, may only now begin on this one. So a learnt timeout starts afresh. */
+void patience_restart(struct turn *turn, time_us now);
 
 /* True if no other device has answered lately, and nothing depends on this one's being asked. */
 bool patience_is_free(const struct device *device, time_us now);

@@ -47,17 +47,19 @@ static void describe(struct turn *turn, const struct request *request, const str
     const struct bus *bus = device->bus;
     bool has_excuse = ledger_awaits_announced(&bus->ledger, device->address) ||
                       (device->config.crc_high_first && !device->quirks.crc_order_is_known);
-    memset(turn, 0, offsetof(struct turn, heard));
+    memset(&turn->device, 0, offsetof(struct turn, heard) - offsetof(struct turn, device));
     turn->device = device;
     turn->frame = plan->frame;
     turn->kind = plan->kind;
     turn->signature = signature_of(&plan->frame.pdu);
     turn->is_write = !request->is_read && !turn_is_probe(turn);
+    turn->is_for_write = !request->is_read;
+    turn->phase = device->is_broadcast ? TURN_BROADCASTING : TURN_AWAITING;
     turn->was_answering = presence_is_answering(&device->presence);
     turn->silence_is_evidence = !has_excuse && repertoire_has(&device->repertoire, turn->signature);
     turn->moment = moment_of(&bus->line, device, now);
     turn->has_excuse = has_excuse;
-    turn->rest_us = pace_rested_us(&device->pace, now);
+    turn->rest_us = device->flight.frames > 0 ? 0 : pace_rested_us(&device->pace, now);
     turn->started_at = now;
     turn->repeat_us = NEVER;
 }
@@ -74,7 +76,7 @@ static bool may_be_cut_short(const struct plan *plan, const struct request *requ
 static void trace_sending(struct bus *bus, const struct request *request, time_us now)
 {
     const struct line *line = &bus->line;
-    const struct turn *turn = &line->turn;
+    const struct turn *turn = line->turn;
     struct trace trace = {
         .kind = turn_is_probe(turn)                          ? TRACE_PROBE
                 : request->transaction.tries.request_id != 0 ? TRACE_RETRY
@@ -99,16 +101,32 @@ static void gather_riders(struct request *request, bool probe)
         merge_gather(request);
 }
 
+/* This is the one that ended last. */
+static struct turn *spare_turn(const struct line *line)
+{
+    return CONTAINER_OF(line->spare_turns.previous, struct turn, in_line);
+}
+
+static void join_line(struct line *line, struct turn *turn)
+{
+    turn->had_company = !list_empty(&line->turns);
+    if (turn->had_company)
+        CONTAINER_OF(line->turns.previous, struct turn, in_line)->had_company = true;
+    list_append(&line->turns, &turn->in_line);
+    line->turn = turn;
+}
+
 struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const struct plan *plan,
                              time_us now)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
+    struct turn *turn = spare_turn(line);
     struct request *request = choice->request;
     struct device *device = request->device;
-    assert(line->state == LINE_FREE && request->write_slot == WRITE_SLOT_NONE);
+    assert(flight_has_room(bus) && request->write_slot == WRITE_SLOT_NONE);
     struct expected_reply expected = device_expected_reply(device, &plan->frame);
     describe(turn, request, plan, now);
+    join_line(line, turn);
     turn->length = encode(device, &turn->frame, &expected);
     turn->sent_at = now + device->wire.turnaround_us + wire_time_us(&device->wire, turn->length);
     struct waiting waiting = patience_for_turn(request, turn, now);
@@ -120,8 +138,10 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
     bool probe = turn_is_probe(turn);
     pace_note_frame(&device->pace, probe || request->transaction.tries.frames > 0, now);
     gather_riders(request, probe);
+    flight_note_begin(request, &turn->frame.pdu);
     transaction_note_sent(request, &turn->frame.pdu, probe, now);
-    bus->queue.serving = *choice;
+    turn->choice = *choice;
+    request->serving = &turn->choice;
     bool is_loose = may_be_cut_short(plan, request); /* Then no reply shows that it works. */
     if (is_loose)
         expectation_loosen(&expected.expectation);
@@ -137,7 +157,6 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
     if (turn->kind == TURN_TRIAL)
         recovery_begin_trial(&device->recovery, plan->trial_weight);
 
-    line->state = device->is_broadcast ? LINE_BROADCASTING : LINE_AWAITING;
     line->numbering = plan->numbering;
     line->uart = device->config.uart;
     line->receiver.wire = device->wire;
@@ -147,13 +166,13 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
                                .bytes = line->receiver.sent,
                                .length = turn->length,
                                .uart = line->uart,
-                               .deadline = patience_turn_ends_at(bus)};
+                               .deadline = NEVER};
 }
 
 void turn_note_sent(struct bus *bus, time_us sent_at)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
+    struct turn *turn = line->turn;
     time_us delay_us = time_max(sent_at - turn->sent_at, 0);
     line->quiet_from = time_max(line->quiet_from, sent_at);
     if (!turn->device)
@@ -169,18 +188,18 @@ void turn_note_sent(struct bus *bus, time_us sent_at)
 }
 
 /* The cost runs from the silence before the turn to the end of any pause after it. */
-static time_us cost_us(const struct line *line, time_us now)
+static time_us cost_us(const struct line *line, const struct turn *turn, time_us now)
 {
     time_us end = time_max(time_max(now, line->paused_until), line->timeout.clear_at);
-    return line->turn.device->config.gap_us + end - line->turn.started_at;
+    return turn->device->config.gap_us + end - turn->started_at;
 }
 
 /* Whatever the device has left over from a request, or still lacks, must not meet the next frame. A
  * connection is made anew; on a line, the device is given time to drop it. */
-static void clear_leftovers(struct bus *bus, const struct request *request, time_us now)
+static void clear_leftovers(struct bus *bus, const struct turn *turn, time_us now)
 {
     struct line *line = &bus->line;
-    const struct turn *turn = &line->turn;
+    const struct request *request = turn->choice.request;
     bool is_odd = odd_length(&turn->frame.pdu);
     if (turn->was_understood)
         return;
@@ -188,7 +207,7 @@ static void clear_leftovers(struct bus *bus, const struct request *request, time
         if (!is_odd &&
             (!odd_length_to_some(&turn->frame.pdu) || presence_is_offline(&turn->device->presence)))
             return;
-        line->state = LINE_SPOILT;
+        line->is_spoilt = true;
     } else if (is_odd && bus->config.wire.framing == FRAMING_RTU &&
                (turn->result != TURN_ANSWERED || odd_length_holds_crc(&turn->frame))) {
         time_us rest_from = time_max(turn->sent_at, line->quiet_from);
@@ -201,28 +220,27 @@ static void clear_leftovers(struct bus *bus, const struct request *request, time
                    (struct fault){.kind = FAULT_ODD_LENGTH,
                                   .master = request->master,
                                   .request = &request->pdu,
-                                  .detail = line->state == LINE_SPOILT
+                                  .detail = line->is_spoilt
                                                 ? "reconnecting, so that no other is misread"
                                                 : "the line rests, so that no other is misread"},
                    now);
 }
 
-struct request *turn_release(struct bus *bus, bool timed_out, time_us now)
+void turn_release(struct request *request, bool timed_out, time_us now)
 {
-    struct choice *choice = &bus->queue.serving;
-    struct request *request = choice->request;
-    if (!request)
-        return NULL;
-    clear_leftovers(bus, request, now);
-    scheduler_charge(choice, cost_us(&bus->line, now), timed_out, now);
-    choice->request = NULL;
-    return request;
+    struct bus *bus = request->device->bus;
+    const struct turn *turn = CONTAINER_OF(request->serving, struct turn, choice);
+    clear_leftovers(bus, turn, now);
+    if (turn->result == TURN_ANSWERED)
+        flight_note_answer(request, now - turn->started_at, now);
+    scheduler_charge(&turn->choice, cost_us(&bus->line, turn, now), timed_out, now);
+    queue_end_serving(request);
 }
 
 /* Looks through all that has come for a reply in a shape that a key would allow for. */
 static struct misfit find_misfit(const struct bus *bus)
 {
-    const struct turn *turn = &bus->line.turn;
+    const struct turn *turn = bus->line.turn;
     bool echoes = bus->config.wire.echo || echo_is_present(&bus->line.echo);
     bool reads = pdu_brings_data(turn->frame.pdu.bytes[0]);
     size_t skipped = 0;
@@ -241,7 +259,7 @@ static struct misfit find_misfit(const struct bus *bus)
 /* Gives the turn its result. */
 static void conclude(struct bus *bus, enum ending ending, time_us now)
 {
-    struct turn *turn = &bus->line.turn;
+    struct turn *turn = bus->line.turn;
     if (ending == ENDING_CUT_OFF && turn->result < TURN_CUT_OFF)
         turn->result = TURN_CUT_OFF;
     if (turn->result > TURN_MISSHAPEN || turn->device->is_broadcast)
@@ -271,13 +289,13 @@ static enum miss miss_of(const struct turn *turn, enum ending ending)
 static void pause_after_timeout(struct bus *bus, time_us now)
 {
     struct line *line = &bus->line;
-    const struct turn *turn = &line->turn;
+    const struct turn *turn = line->turn;
     bool is_drawn_out =
         now - turn->sent_at >= SLAVE_PATIENCE_US * 4 / 5 && bus->config.wire.framing == FRAMING_RTU;
     bus_trace(bus,
               (struct trace){.kind = TRACE_TIMEOUT,
                              .address = turn->frame.address,
-                             .request = bus->queue.serving.request,
+                             .request = bus->line.turn->choice.request,
                              .elapsed_us = now - turn->sent_at},
               now);
     line->paused_until = time_max(line->paused_until, now + bus->config.pause_after_timeout_us);
@@ -298,7 +316,7 @@ static time_us reply_due_until(const struct turn *turn)
 static void close_entry(struct bus *bus, time_us now)
 {
     struct line *line = &bus->line;
-    const struct turn *turn = &line->turn;
+    const struct turn *turn = line->turn;
     if (turn->misfit.kind == MISFIT_SIZE) /* The reply to a shorter read might fit its entry. */
         ledger_disown(&bus->ledger, turn->serial);
     if (turn->misfit.kind != MISFIT_NONE && !misfit_is_shapeless(turn->misfit) &&
@@ -308,14 +326,29 @@ static void close_entry(struct bus *bus, time_us now)
     time_us timeout_at =
         time_max(turn->timeout_at,
                  turn->sent_at + time_max(turn->timeout_us, turn->device->config.timeout_us));
-    ledger_close(&bus->ledger, time_max(now, timeout_at) + device_late_window_us(turn->device),
+    ledger_close(&bus->ledger, turn->serial,
+                 time_max(now, timeout_at) + device_late_window_us(turn->device),
                  reply_due_until(turn));
+}
+
+static void leave_line(struct bus *bus, struct turn *turn, time_us now)
+{
+    struct line *line = &bus->line;
+    bool is_answered = turn->result == TURN_ANSWERED;
+    for (struct link *at = turn->in_line.next; is_answered && at != &line->turns; at = at->next)
+        patience_restart(CONTAINER_OF(at, struct turn, in_line), now);
+    flight_note_end(turn->device, turn->is_for_write);
+    meter_add(&bus->busy_us, (uint64_t)cost_us(line, turn, now) / config_in_flight(&bus->config),
+              now);
+    list_append(&line->spare_turns, &turn->in_line);
+    turn->device = NULL;
+    line->used_at = now;
 }
 
 void turn_end(struct bus *bus, enum ending ending, time_us now)
 {
     struct line *line = &bus->line;
-    struct turn *turn = &line->turn;
+    struct turn *turn = line->turn;
     struct device *device = turn->device;
     assert(device);
     conclude(bus, ending, now);
@@ -328,13 +361,11 @@ void turn_end(struct bus *bus, enum ending ending, time_us now)
         pause_after_timeout(bus, now);
     close_entry(bus, now);
 
-    struct request *request =
-        turn_release(bus, !device->is_broadcast && now >= turn->timeout_at, now);
-    meter_add(&bus->busy_us, (uint64_t)cost_us(line, now), now);
-    turn->device = NULL;
-    line->used_at = now;
-    if (line->state != LINE_SPOILT)
-        line->state = is_stalled || ending == ENDING_OUT_OF_STEP ? LINE_SPOILT : LINE_FREE;
+    struct request *request = turn->choice.request;
+    if (request)
+        turn_release(request, !device->is_broadcast && now >= turn->timeout_at, now);
+    leave_line(bus, turn, now);
+    line->is_spoilt |= is_stalled || ending == ENDING_OUT_OF_STEP;
 
     intake_wake_held(device);
     if (request && device->is_broadcast && !line->is_sending && now >= turn->sent_at) {
@@ -342,8 +373,34 @@ void turn_end(struct bus *bus, enum ending ending, time_us now)
         queue_finish(request, OUTCOME_BROADCAST, now);
     } else if (request) {
         time_us spent_us = time_min(now - turn->sent_at, turn->timeout_us);
-        transaction_take_miss(request, turn_is_probe(turn), miss_of(turn, ending), spent_us, now);
+        if (turn->result == TURN_CUT_OFF && turn->had_company)
+            transaction_take_shared_loss(request);
+        else
+            transaction_take_miss(request, turn_is_probe(turn), miss_of(turn, ending), spent_us,
+                                  now);
         plan_after_miss(request, now);
     }
     intake_review(device, now);
+}
+
+void turn_cut_off(struct bus *bus, const struct device *device, time_us now)
+{
+    LIST_EACH (at, &bus->line.turns) {
+        struct turn *turn = CONTAINER_OF(at, struct turn, in_line);
+        if (device && turn->device != device)
+            continue;
+        bus->line.turn = turn;
+        turn_end(bus, ENDING_CUT_OFF, now);
+    }
+}
+
+void turn_attend(struct bus *bus, int32_t tag)
+{
+    struct line *line = &bus->line;
+    LIST_EACH (at, &line->turns) {
+        line->turn = CONTAINER_OF(at, struct turn, in_line);
+        if (line->turn->frame.tag == tag || !line->turn->had_company)
+            return;
+    }
+    line->turn = spare_turn(line);
 }

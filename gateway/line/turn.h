@@ -2,10 +2,12 @@
  * what came, and when. Whatever learns or diagnoses reads that. */
 #pragma once
 
+#include "gateway/base/list.h"
 #include "gateway/device/pause.h"
 #include "gateway/line/misfit.h"
 #include "gateway/match/ledger.h"
 #include "gateway/modbus/receiver.h"
+#include "gateway/queue/scheduler.h"
 
 /* For so long a slave built on libmodbus waits for more, with a margin for adapters and timers. */
 #define SLAVE_PATIENCE_US (540 * MILLISECONDS)
@@ -30,15 +32,26 @@ enum turn_result {
     TURN_ANSWERED,
 };
 
+enum turn_phase {
+    TURN_AWAITING,     /* Its reply may come. */
+    TURN_FINISHING,    /* Its time is up, but a frame that began in time is still arriving. */
+    TURN_BROADCASTING, /* Its frame is being sent, and nobody will answer it. */
+};
+
 struct turn {
+    struct link in_line;
+
     /* What was sent. */
     struct device *device; /* This is NULL between turns; the rest stays until the next begins. */
+    struct choice choice;  /* Its request is NULL once that no longer waits on the line. */
     struct frame frame;
     size_t length; /* The frame takes so many characters on the wire. */
     enum turn_kind kind;
     uint64_t serial; /* The frame has this entry in the ledger. */
     uint32_t signature;
     bool is_write;
+    bool is_for_write;  /* It is a write, or a probe for one. */
+    bool had_company;   /* Another frame has been under way at the same time. */
     bool has_excuse;    /* The device may be at work on an announced reply, or want another CRC. */
     bool was_answering; /* The device had answered the frame before. */
     bool silence_is_evidence; /* The device is known to answer this frame, and has no excuse. */
@@ -48,8 +61,11 @@ struct turn {
     /* When. */
     time_us started_at, sent_at; /* Sending began and ended then. */
     time_us timeout_us;
+    time_us behind_us; /* Its timeout began so much later, behind an earlier frame. */
     time_us timeout_at;
     time_us wait_until; /* This is sooner than timeout_at if the reply is overdue, or has been. */
+    enum turn_phase phase;
+    uint64_t cutoff; /* While it is finishing, the bytes before this position came in time. */
 
     /* What came. */
     enum turn_result result;
@@ -93,7 +109,6 @@ struct reply {
 struct bus;
 struct request;
 struct bus_action;
-struct choice;
 struct plan;
 
 /* Sends the frame that has been planned for the chosen request. */
@@ -103,8 +118,8 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
 /* The frame's last bit leaves at this time, and not when it was due. */
 void turn_note_sent(struct bus *bus, time_us sent_at);
 
-/* Charges the turn's request and returns it, or NULL. The turn goes on without it. */
-struct request *turn_release(struct bus *bus, bool timed_out, time_us now);
+/* Charges a request that is on the line. Its turn goes on without it. */
+void turn_release(struct request *request, bool timed_out, time_us now);
 
 enum ending {
     ENDING_IN_TURN,     /* The reply has come, or its time is up. */
@@ -112,5 +127,12 @@ enum ending {
     ENDING_OUT_OF_STEP, /* The stream cannot be read any further. */
 };
 
-/* Books the turn, and finishes its request or leaves it waiting for another. */
+/* Books the turn in hand, and finishes its request or leaves it waiting for another. */
 void turn_end(struct bus *bus, enum ending ending, time_us now);
+
+/* Ends the turns of one device, or of all for NULL, as if the port had gone. */
+void turn_cut_off(struct bus *bus, const struct device *device, time_us now);
+
+/* Takes the turn in hand that a frame with this tag belongs to. A turn that has had no company
+ * takes any frame, and even NO_TAG. */
+void turn_attend(struct bus *bus, int32_t tag);

@@ -23,7 +23,9 @@ static bool is_unordered(const struct ledger_entry *entry, time_us now)
 void ledger_add(struct ledger *ledger, struct ledger_entry entry)
 {
     if (ledger->count == LEDGER_SIZE) {
-        struct ledger_entry *dropped = &ledger->entries[ledger->entries[0].expires_at == NEVER];
+        struct ledger_entry *dropped = ledger->entries;
+        while (dropped->expires_at == NEVER)
+            dropped++;
         time_us *blind_until = &ledger->blind_until[dropped->expected.address];
         if (goes_by_order(&dropped->expected))
             *blind_until = time_max(*blind_until, dropped->expires_at);
@@ -46,11 +48,11 @@ void ledger_note_sent(struct ledger *ledger, uint64_t serial, time_us sent_at)
             ledger->entries[i].sent_at = sent_at;
 }
 
-void ledger_close(struct ledger *ledger, time_us expires_at, time_us due_until)
+void ledger_close(struct ledger *ledger, uint64_t serial, time_us expires_at, time_us due_until)
 {
     for (size_t i = 0; i < ledger->count; i++) {
         struct ledger_entry *entry = &ledger->entries[i];
-        if (entry->expires_at == NEVER) {
+        if (entry->serial == serial && entry->expires_at == NEVER) {
             entry->expires_at = time_max(expires_at, due_until);
             entry->due_until = due_until;
         }

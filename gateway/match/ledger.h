@@ -43,7 +43,7 @@ struct ledger_entry {
     uint32_t signature;  /* The ledger only carries this: see device/repertoire.h. */
     uint64_t request_id; /* All tries of one request have the same ID. */
     time_us sent_at;
-    time_us expires_at; /* This is NEVER for the current frame, which the line is waiting for. */
+    time_us expires_at; /* This is NEVER for a current frame, which the line is waiting for. */
 
     /* The ledger fills in the rest. */
     uint64_t serial;         /* Serials count the entries, from 1. */
@@ -96,8 +96,8 @@ void ledger_add(struct ledger *ledger, struct ledger_entry entry);
 /* Corrects the `sent_at` of one of the latest entries. */
 void ledger_note_sent(struct ledger *ledger, uint64_t serial, time_us sent_at);
 
-/* Gives the current frame's entry its expiry, if it is still there. */
-void ledger_close(struct ledger *ledger, time_us expires_at, time_us due_until);
+/* Gives a current frame's entry its expiry, if it is still there. */
+void ledger_close(struct ledger *ledger, uint64_t serial, time_us expires_at, time_us due_until);
 
 /* Returns the latest time at which a reply is still due, or LONG_AGO. */
 time_us ledger_due_until(const struct ledger *ledger);

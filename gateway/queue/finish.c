@@ -171,7 +171,7 @@ void queue_expire(struct bus *bus, time_us now)
         bus->queue.next_expiry = NEVER;
         LIST_EACH (at, &bus->queue.waiting) {
             struct request *request = CONTAINER_OF(at, struct request, in_queue);
-            if (request == bus->queue.serving.request)
+            if (request->serving)
                 continue;
             if (now < request->expires_at)
                 queue_set_expiry(request, request->expires_at);

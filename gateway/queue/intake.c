@@ -214,7 +214,7 @@ void intake_review(struct device *device, time_us now)
         return;
     LIST_EACH (at, &queue->waiting) {
         struct request *request = CONTAINER_OF(at, struct request, in_queue);
-        if (request->device == device && request != queue->serving.request)
+        if (request->device == device && !request->serving)
             intake_screen(request, now);
     }
 }

@@ -62,6 +62,14 @@ void queue_fill_write_slot(struct request *request)
     request->write_slot = WRITE_SLOT_NONE;
 }
 
+void queue_end_serving(struct request *request)
+{
+    if (request->serving)
+        request->serving->request = NULL;
+    request->serving = NULL;
+    flight_release(request);
+}
+
 void queue_remove(struct request *request)
 {
     struct bus *bus = request->device->bus;
@@ -75,8 +83,7 @@ void queue_remove(struct request *request)
         bus->queue.next_expiry = NEVER;
     if (bus->tests.test == request)
         bus->tests.test = NULL;
-    if (bus->queue.serving.request == request)
-        bus->queue.serving.request = NULL;
+    queue_end_serving(request);
     bus->queue.write_slots -= request->write_slot != WRITE_SLOT_NONE;
     if (!request->is_read)
         give_turns(&bus->queue);
@@ -139,6 +146,12 @@ bool queue_same_destination(const struct request *a, const struct request *b)
            (a->device->bus == b->device->bus && (a->device->reaches_all || b->device->reaches_all));
 }
 
+static bool may_follow_at_once(const struct request *request, const struct request *earlier)
+{
+    return request->is_read && earlier->is_read && request->device->takes_company &&
+           (earlier->leader ? earlier->leader : earlier)->serving;
+}
+
 struct request *queue_earlier_own(const struct request *request)
 {
     if (request->for_write_slot)
@@ -146,7 +159,7 @@ struct request *queue_earlier_own(const struct request *request)
     for (struct link *at = request->master->pending.next; at != &request->in_master;
          at = at->next) {
         struct request *earlier = CONTAINER_OF(at, struct request, in_master);
-        if (queue_same_destination(earlier, request))
+        if (queue_same_destination(earlier, request) && !may_follow_at_once(request, earlier))
             return earlier;
     }
     return NULL;

@@ -13,14 +13,14 @@ enum {
 };
 
 struct queue {
-    struct link waiting; /* by in_queue; the request on the line is among them, its riders not */
-    struct link writes;  /* by in_writes */
-    size_t length;       /* riders included */
-    size_t write_slots;  /* So many of the writes have no values yet. */
+    struct link
+        waiting;        /* by in_queue; the requests on the line are among them, their riders not */
+    struct link writes; /* by in_writes */
+    size_t length;      /* riders included */
+    size_t write_slots; /* So many of the writes have no values yet. */
     time_us next_expiry; /* no request expires before this */
 
-    struct choice serving; /* Its request has a frame on the line, or is NULL. */
-    uint64_t request_ids;  /* So many have been given out. */
+    uint64_t request_ids; /* So many have been given out. */
 
     struct unit_set written; /* the addresses to which a write has ever gone */
 
@@ -31,6 +31,9 @@ struct queue {
 void queue_init(struct queue *queue);
 void queue_add(struct request *request);
 void queue_remove(struct request *request);
+
+/* The request no longer waits on the line. Its frame's turn may go on without it. */
+void queue_end_serving(struct request *request);
 
 /* A write slot becomes an ordinary write. */
 void queue_fill_write_slot(struct request *request);
@@ -52,7 +55,8 @@ bool queue_holds_only(const struct request *request);
 
 bool queue_same_destination(const struct request *a, const struct request *b);
 
-/* What must run before `request` under each rule, or NULL. */
+/* What must run before `request` under each rule, or NULL. A read need not wait for the answer to a
+ * read that it may be under way with. */
 struct request *queue_earlier_own(const struct request *request);
 struct request *queue_earlier_write(const struct request *request);
 

@@ -46,6 +46,7 @@ struct request {
     struct link in_queue;   /* in the bus's queue or among its leader's riders, */
     struct link in_reads;   /* and in a bucket of the bus's reads */
     struct link in_writes;  /* or among the bus's writes. */
+    struct choice *serving; /* It has a frame under way by this choice; or this is NULL. */
     struct request *leader; /* It shares this read's transaction. */
     struct link riders;
     struct standing standing;

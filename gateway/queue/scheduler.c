@@ -50,7 +50,8 @@ void scheduler_admit(struct request *request)
 
 static time_us ready_at(const struct request *request)
 {
-    if (request->write_slot != WRITE_SLOT_NONE || request->is_compared)
+    if (request->write_slot != WRITE_SLOT_NONE || request->is_compared ||
+        flight_holds_back(request))
         return NEVER;
     time_us at = time_max(request->ready_at, request->transaction.not_before);
     if (!request->is_read)
@@ -164,7 +165,8 @@ static void charge_master(const struct request *request, time_us cost_us, bool t
 {
     struct account *account = ranking_account(request);
     account->served_at = now;
-    meter_add(&request->master->line_us, (uint64_t)cost_us, now);
+    meter_add(&request->master->line_us,
+              (uint64_t)cost_us / config_in_flight(&request->device->bus->config), now);
     if (request->transaction.is_test || (request->is_stop && request->master->home))
         return; /* Tests have a budget of their own, and so has on_owner_lost. */
     if (timed_out && account->deferred_us == 0) {

@@ -307,6 +307,12 @@ static bool may_be_refusal(const struct request *request, enum miss miss)
     return miss == MISS_GARBLED && !was_answered && is_last;
 }
 
+void transaction_take_shared_loss(struct request *request)
+{
+    request->transaction.heard = true;
+    request->transaction.tries.last_miss = MISS_CUT_OFF;
+}
+
 void transaction_take_miss(struct request *request, bool probe, enum miss miss, time_us spent_us,
                            time_us now)
 {

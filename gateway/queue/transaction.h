@@ -88,6 +88,9 @@ enum progress {
 
 enum progress transaction_take_reply(struct request *request, struct pdu *reply, time_us now);
 
+/* The connection was lost while the request's frame was one of several. That costs it no try. */
+void transaction_take_shared_loss(struct request *request);
+
 /* A frame of the request's, or a probe for it, has had its turn and has taken `spent_us`. */
 void transaction_take_miss(struct request *request, bool probe, enum miss miss, time_us spent_us,
                            time_us now);

@@ -116,6 +116,7 @@ const struct option_row bus_options[] = {
     {"max_age", &option_duration, IN(config.max_age_us), "10s", 10 * MILLISECONDS, 24 * HOURS,
      .needs = TRAIT_LISTENING},
     {"max_wait", &option_duration, IN(config.max_wait_us), "2s", MILLISECONDS, HOURS},
+    {"in_flight", &option_number, IN(config.in_flight), "1", 1, IN_FLIGHT_MAX, .needs = TRAIT_MBAP},
     {"connect_delay", &option_duration, IN(config.connect_delay_us), "0", 0, 10 * MINUTES},
     {"idle_timeout", &option_duration, IN(config.idle_timeout_us), "off", 0, 1000 * HOURS,
      .zero = "off", .needs = TRAIT_CONNECT},

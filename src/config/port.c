@@ -201,6 +201,8 @@ static void resolve_bus(struct arena *arena, struct bus_draft *bus)
     }
     if (!(bus->port.traits & TRAIT_CONNECT))
         bus->config.idle_timeout_us = 0;
+    if (!(bus->port.traits & TRAIT_MBAP) || bus->port.listens)
+        bus->config.in_flight = 1;
     /* A serial server cuts a long reply into datagrams where it likes. The CRC joins them. */
     if (bus->port.protocol == PROTOCOL_RTU_OVER_UDP)
         bus->config.wire.medium = MEDIUM_STREAM;

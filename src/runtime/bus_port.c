@@ -50,29 +50,44 @@ static void send_frame(struct bus_port *bus_port, const struct bus_action *actio
         bus_begin_sending(bus_port->bus);
 }
 
+/* Steps the bus until it has sent all that it can now. */
+static struct bus_action send_frames(struct bus_port *bus_port, time_us now)
+{
+    struct bus_action action;
+    do {
+        action = bus_step(bus_port->bus, now);
+        if (action.kind == BUS_SEND)
+            send_frame(bus_port, &action);
+    } while (action.kind == BUS_SEND && action.deadline <= now && !bus_port->port->sending);
+    return action;
+}
+
+/* A gateway that is stopping waits for the frames that are under way, and for nothing else. */
+static void close_if_drained(struct bus_port *bus_port, time_us now)
+{
+    if (bus_port->runtime->stopping && bus_asked_address(bus_port->bus) == NONE)
+        bus_set_port(bus_port->bus, PORT_DOWN, now);
+}
+
 void bus_port_serve(struct bus_port *bus_port)
 {
     struct bus *bus = bus_port->bus;
     bool stopping = bus_port->runtime->stopping;
     port_want(bus_port->port, !stopping && bus_needs_port(bus));
     time_us now = read_port(bus_port);
-    if (stopping && bus_asked_address(bus) == NONE)
-        bus_set_port(bus, PORT_DOWN, now);
+    close_if_drained(bus_port, now);
     if (bus_asked_address(bus) == NONE && now < bus_port->port->held_until) {
         timer_set(&bus_port->timer, bus_port->port->held_until);
         return;
     }
 
-    struct bus_action action = bus_step(bus, now);
+    struct bus_action action = send_frames(bus_port, now);
     timer_set(&bus_port->timer, action.deadline);
     port_hush(bus_port->port, action.lull);
-    if (action.kind != BUS_WAIT && stopping)
-        bus_set_port(bus, PORT_DOWN, now);
-    else if (action.kind == BUS_SEND)
-        send_frame(bus_port, &action);
-    else if (action.kind == BUS_REOPEN)
+    close_if_drained(bus_port, now);
+    if (action.kind == BUS_REOPEN && !stopping)
         port_reopen(bus_port->port);
-    else if (action.kind == BUS_CLOSE)
+    else if (action.kind == BUS_CLOSE && !stopping)
         port_close_idle(bus_port->port);
     ask_uart(bus_port);
 }

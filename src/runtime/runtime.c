@@ -196,7 +196,7 @@ void runtime_begin_stop(struct runtime *runtime)
 {
     runtime->stopping = true;
     for (size_t i = 0; i < runtime->settings->gateway.bus_count; i++)
-        bus_wake(runtime->running[i]->bus);
+        bus_wind_down(runtime->running[i]->bus);
 }
 
 bool runtime_has_stopped(const struct runtime *runtime)

@@ -45,6 +45,9 @@
     X(MET_WITH_SILENCE, "frames met with silence by habit")         \
     X(ACKNOWLEDGED, "acknowledged before the reply")                \
     X(REPEAT, "replies repeated")                                   \
+    X(READ_IN_COMPANY, "reads sent beside other frames")            \
+    X(WRITE_IN_COMPANY, "writes sent beside other frames")          \
+    X(OUT_OF_ORDER, "replies ahead of earlier ones")                \
     X(RELABELLED, "replies relabelled")                             \
     X(WRONG_LENGTH, "requests of a wrong length")                   \
     X(IDLE_CLOSE, "idle ports closed")                              \

@@ -56,7 +56,8 @@ static void take(void *context, const struct advice *advice)
         struct route device = {(int)advice->bus, (uint8_t)advice->address};
         unit = settings_unit_for_key(collector->settings, device, advice->key);
     }
-    if (unit == NONE && (advice->needs_consent || would_harm_neighbours(collector, advice)))
+    if (unit == NONE && advice->address != NONE &&
+        (advice->needs_consent || would_harm_neighbours(collector, advice)))
         return;
 
     struct advice_line line = {.key = advice->key, .needs_consent = advice->needs_consent};

@@ -69,13 +69,22 @@ static void check_time(struct world *world, const struct question *question)
                 question, "its answer took too long");
 }
 
+/* Reads that are under way together may be answered in any order, but never after a later write. */
 static void check_order(struct world *world, struct question *question)
 {
     const struct slave *slave = question->slave;
-    struct question **last = &question->client->last_succeeded[slave->port->index][slave->index];
-    require(world, !*last || (*last)->id < question->id, question,
-            "its master's later request was answered first");
-    *last = question;
+    const struct port *port = slave->port;
+    struct question **last = &question->client->last_succeeded[port->index][slave->index];
+    const struct question *write = question->client->last_sent[port->index][slave->index];
+    if (!*last || (*last)->id < question->id) {
+        *last = question;
+        return;
+    }
+    bool may_overlap = port_config(world->plan, port)->in_flight > 1 ||
+                       port_config(plan_since(world, question->arrived_at), port)->in_flight > 1;
+    bool follows_write = write && write->id > question->id && write->succeeded;
+    require(world, may_overlap && !question->is_write && !follows_write,
+            question, "its master's later request was answered first");
 }
 
 static bool is_gateways(uint8_t code)

@@ -9,6 +9,10 @@
 struct slave *check_frame(struct world *world, struct port *port, const struct message *frame,
                           size_t length);
 
+/* On a port that takes several frames at once: one is sent, and bytes of a reply are delivered. */
+void check_company(struct world *world, struct port *port, struct flying frame);
+void check_landing(struct world *world, struct port *port, const struct burst *reply);
+
 /* The gateway took these bytes for a frame. */
 void check_heard(struct world *world, const struct port *port, const uint8_t *bytes, size_t length);
 

@@ -48,7 +48,7 @@ static const char *broken_pause(const struct world *world, const struct slave *s
     if (port->asked_by_other && world->now < port->held_until &&
         world->now > world->reloaded_at + 2 * SECONDS)
         return "a frame was sent while another master waited for its reply";
-    if (!port->asked || port->sent_at <= world->reloaded_at)
+    if (!port->asked || port->sent_at <= world->reloaded_at || bus->in_flight > 1)
         return NULL;
     if (port->asked->is_broadcast)
         return world->now < port->sent_until + bus->broadcast_pause_us
@@ -325,14 +325,22 @@ struct slave *check_frame(struct world *world, struct port *port, const struct m
     port->tuned = slave_wire(slave);
     port->sent_until = world->now + port->lateness_us + port->wire.turnaround_us +
                        characters_us(&port->tuned, length);
+    time_us taken_until = port->takes_several ? port->taken_until : LONG_AGO;
     port->taken_until = port->sent_until +
                         rules_longest_timeout_us(slave_config(world->plan, slave)) +
                         characters_us(&port->wire, longest_reply(frame));
     if (codec_surplus(frame->pdu, frame->length) != 0) /* for the device to drop what is left */
         port->taken_until += 600 * MILLISECONDS;
+    port->taken_until = time_max(port->taken_until, taken_until);
     const struct device_config *config = slave_config(world->plan, slave);
     port->may_hurry =
         config->timeout_kind == TIMEOUT_AUTO && config->retries > 0 && is_read_frame(frame);
+    if (port->takes_several) {
+        time_us wait_us = port->may_hurry ? OVERDUE_MIN_US : least_timeout_us(world->plan, slave);
+        check_company(world, port,
+                      (struct flying){slave, frame->tag, record.write != NULL, world->now,
+                                      world->now + wait_us});
+    }
     if (port->heard_at >= port->unheard_since || world->now >= port->unheard_until) {
         port->unheard_since = world->now;
         port->unheard_until = slave->is_broadcast

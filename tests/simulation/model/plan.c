@@ -53,6 +53,8 @@ static void draw_device(struct random *random, const struct slave *slave,
         ONE_OF(random, 120, 200, 500, 1000) * MS + characters_us(&slave->port->wire, 48);
     config->uart = slave->uart;
     config->gap_us = ONE_OF(random, 0, 0, 0, 1, 10, 40) * MS;
+    if (slave->port->takes_several && chance(random, 80))
+        config->gap_us = 0;
     config->interval_us = ONE_OF(random, 0, 0, 0, 0, 20, 200) * MS;
     config->max_silence_us = ONE_OF(random, 0, 0, 100, 2000) * MS;
     config->late_window_us = slave->has_late_window ? slave->late_window_us : 0;
@@ -81,6 +83,7 @@ static void draw_bus(struct random *random, const struct port *port, struct bus_
     config->wire = port->wire;
     config->max_wait_us = ONE_OF(random, 400, 2000, 2000, 10000) * MS;
     config->connect_delay_us = ONE_OF(random, 0, 0, 0, port->idle_timeout_us ? 100 : 1500) * MS;
+    config->in_flight = port->takes_several ? ONE_OF(random, 1, 2, 4, 8, FLYING_MAX) : 1;
     config->idle_timeout_us = port->idle_timeout_us;
     config->pause_after_timeout_us = ONE_OF(random, 0, 0, 0, 300) * MS;
     config->broadcast_pause_us = ONE_OF(random, 100, 200) * MS;

@@ -8,7 +8,8 @@
 enum {
     BURSTS_MAX = 64,
     FIFO_CHARACTERS = 14,
-    GENUINE_FRAMES = 128
+    GENUINE_FRAMES = 128,
+    FLYING_MAX = 16
 };
 
 enum port_kind {
@@ -32,12 +33,21 @@ struct burst {
     bool follows_whole;      /* of a repeat: the first copy came unharmed */
     bool is_trouble;         /* it is late, or no reply to the gateway at all */
     struct slave *sender;    /* of a reply */
+    unsigned tag;            /* of its request */
     bool is_foreign;         /* a second master's request, or the reply to it */
     struct slave *addressee; /* of such a request, while the gateway is sure to overhear it */
     uint64_t prints[2];      /* of the frames in it, as they were meant */
     size_t frame_at, length, delivered;
     uint8_t bytes[2 * CODED_MAX];
     struct message reply; /* kept only if it is to come again */
+};
+
+/* The gateway is sure to wait for this frame until then, unless its reply comes. */
+struct flying {
+    const struct slave *slave;
+    unsigned tag;
+    bool is_write;
+    time_us sent_at, until;
 };
 
 struct port {
@@ -53,6 +63,7 @@ struct port {
     bool has_broadcast;
     bool has_habits;      /* it, its devices and its masters may have some */
     bool relabels;        /* a converter puts the newest transaction ID on every reply */
+    bool takes_several;   /* its bus may have in_flight */
     bool ignores_lengths; /* its far end finds the end of a request by the function */
     time_us latency_us, idle_timeout_us;
     unsigned trouble_percent; /* of the frames, in a storm */
@@ -89,6 +100,8 @@ struct port {
     time_us unheard_since,
         unheard_until; /* the first frame since anything was heard, and its timeout */
     const struct slave *asked;
+    struct flying flying[FLYING_MAX];
+    size_t flying_count;
     uint64_t genuine[GENUINE_FRAMES];
     unsigned genuine_count;
 };

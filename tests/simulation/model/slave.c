@@ -35,6 +35,8 @@ void slave_draw(struct world *world, struct slave *slave)
     slave->has_length_rule |= slave->habits.claims_length_6 || slave->habits.repeat_us > 0;
     slave->when_busy =
         between(random, BUSY_IGNORES, slave_keeps_ids(slave) ? BUSY_OVERTAKES : BUSY_QUEUES);
+    if (port->takes_several && slave_keeps_ids(slave) && chance(random, 70))
+        slave->when_busy = BUSY_OVERTAKES;
 }
 
 static void append_values(const struct slave *slave, const uint8_t *pdu, unsigned moment,
@@ -131,7 +133,8 @@ static bool misses(struct world *world, const struct slave *slave, struct hearin
         count(world, EVENT_LOST);
         return true;
     }
-    if (hearing.ended_at >= slave->busy_until)
+    if (hearing.ended_at >= slave->busy_until ||
+        (slave->port->takes_several && slave->when_busy == BUSY_OVERTAKES))
         return false;
     port_note_trouble(slave->port, slave->busy_until);
     bool ignores = slave->when_busy == BUSY_IGNORES || slave->busy_until >= hearing.latest_at;

@@ -202,6 +202,7 @@ time_us wire_carry_reply(struct world *world, struct slave *slave, struct messag
     burst->is_announced = hearing.record && hearing.record->acknowledged;
     burst->is_trouble |= !hearing.record || (!prompt && !burst->is_announced);
     burst->sender = slave;
+    burst->tag = reply->tag;
     burst->answers_odd_length = codec_surplus(hearing.request->pdu, hearing.request->length) != 0;
     burst->will_repeat = habits->repeat_us > 0 && slave->record_count >= habits->repeats_from;
     if (burst->will_repeat)
@@ -338,6 +339,7 @@ static void carry_repeat(struct world *world, struct port *port, const struct bu
     burst->is_foreign = first->is_foreign;
     burst->follows_whole = !first->is_trouble;
     burst->sender = first->sender;
+    burst->tag = first->tag;
     burst->reply = first->reply;
     burst->answers_odd_length = first->answers_odd_length;
     append_frame(port, burst, &first->reply, habits);
@@ -384,6 +386,8 @@ static void deliver_piece(struct world *world, struct port *port)
         port->asked_by_other = NULL;
     if (burst->is_repeat && port->piece_end == burst->length)
         check_repeat(world, burst);
+    if (burst->sender)
+        check_landing(world, port, burst);
     port->heard_at = world->now;
     if (burst->is_trouble || burst->is_repeat || burst->is_echo)
         port->spoilt_at = world->now;
