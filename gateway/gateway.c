@@ -48,10 +48,14 @@ static bool contains(struct bus *const *buses, size_t count, const struct bus *b
     return false;
 }
 
-/* Destroys each of `buses` that is not among `kept`. */
+/* Destroys each of `buses` that is not among `kept`. All their requests fail first, since an
+ * observer that is told of one may look at any bus. */
 static void destroy_others(struct bus *const *buses, size_t count, struct bus *const *kept,
                            size_t kept_count, time_us now)
 {
+    for (size_t i = 0; i < count; i++)
+        if (!contains(kept, kept_count, buses[i]))
+            bus_set_port(buses[i], PORT_DOWN, now);
     for (size_t i = 0; i < count; i++)
         if (!contains(kept, kept_count, buses[i]))
             bus_destroy(buses[i], now);
@@ -96,6 +100,15 @@ static struct bus *predecessor_of(const struct gateway *gateway, const struct bu
             found = bus;
     }
     return found;
+}
+
+/* A device may move between two buses that connect to one host, and both live on. */
+static void inherit_on_same_port(const struct gateway_config *config, struct bus *const *buses,
+                                 size_t index)
+{
+    for (size_t i = 0; i < config->bus_count; i++)
+        if (i != index && strcmp(config->buses[i].port, config->buses[index].port) == 0)
+            control_inherit(buses[index], buses[i], &config->buses[i]);
 }
 
 static bool grow_accounts(struct link *masters, size_t count)
@@ -152,7 +165,8 @@ bool gateway_configure(struct gateway *gateway, const struct gateway_config *con
     for (size_t i = 0; i < config->bus_count; i++) {
         struct bus *former = predecessor_of(gateway, &config->buses[i], buses, config->bus_count);
         if (former && former != buses[i])
-            control_inherit(buses[i], former);
+            control_inherit(buses[i], former, NULL);
+        inherit_on_same_port(config, buses, i);
         if (former && !contains(buses, config->bus_count, former))
             transfer_take_stops(&stops, former, buses[i], &config->buses[i]);
     }

@@ -123,7 +123,7 @@ struct answer {
     bool was_sent;       /* It went on the line. */
     bool lacks_values;   /* It ended as a write slot, so `request` shows only its addresses. */
     bool read_failed; /* Its open bits could not be read, and `reply` is the reply to that read. */
-    bool cancelled;   /* It was a write slot, and a stop came after it. */
+    bool cancelled;   /* It had no place or no values yet, and a stop came after it. */
     bool barred;      /* `refusal` is not the access rules', but its device's or its bus's */
     bool unheard;     /* a listening bus has no such value now; it may have parts of it, or soon */
     time_us asked_at; /* of data from a device: when the read that brought it went on the wire */

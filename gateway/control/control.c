@@ -16,11 +16,14 @@ bool control_prepare(struct bus *bus, const struct bus_config *config, time_us n
     return true;
 }
 
-void control_inherit(struct bus *bus, const struct bus *former)
+void control_inherit(struct bus *bus, const struct bus *former, const struct bus_config *kept)
 {
     for (size_t i = 0; i < former->shared_count; i++) {
         const struct device *from = former->devices[former->shared[i]];
         struct device *to = bus->devices[from->address];
+        const struct device_config *staying = kept ? kept->devices[from->address] : NULL;
+        if (staying && staying->ownership.owner_count > 0)
+            continue;
         if (from->ownership && to && to->ownership)
             ownership_inherit(to->ownership, from->ownership);
         if (to)

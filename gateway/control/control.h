@@ -7,8 +7,9 @@
 bool control_prepare(struct bus *bus, const struct bus_config *config, time_us now);
 
 /* A reload goes in three steps. A bus takes over from the one that had its name or its port; it is
- * configured; and once the masters have their new rules, control is reviewed. */
-void control_inherit(struct bus *bus, const struct bus *former);
+ * configured; and once the masters have their new rules, control is reviewed. If the former bus
+ * lives on under `kept`, the devices that have an owner there stay its own. */
+void control_inherit(struct bus *bus, const struct bus *former, const struct bus_config *kept);
 void control_configure(struct bus *bus, time_us now);
 void control_review(struct bus *bus, time_us now);
 

@@ -15,7 +15,7 @@ struct device *device_create(struct bus *bus, uint8_t address)
     recovery_init(&device->recovery);
     tolerance_init(&device->merging);
     device->absence = ABSENCE_AT_FIRST;
-    device->stops.due_at = LONG_AGO;
+    device->stops.arrived_at = device->stops.due_at = LONG_AGO;
     device->record = RECORD_AT_FIRST;
     return device;
 }

@@ -5,7 +5,10 @@
  * t3.5 of silence, and not after reply_deadline. */
 #include "gateway/master/session.h"
 
+#include "gateway/master/deliver.h"
 #include "gateway/master/route.h"
+#include "gateway/queue/finish.h"
+#include "gateway/queue/stop.h"
 
 /* On a stream, requests that come this close together were sent as a batch, not after a timeout,
  * and are answered in order. */
@@ -47,6 +50,26 @@ static void master_moved_on(struct session *session, time_us now)
     drop_live(session, "the master has moved on; raise its timeout", now);
 }
 
+/* The window is full of requests that the master has given up. If the frame is a stop, the newest
+ * write that is none, and has not been sent, is dropped in its place. */
+static bool make_room_for_stop(struct master *master, const struct frame *frame, time_us now)
+{
+    const struct device *device = route_find(master, frame->address).device;
+    struct pattern pattern;
+    if (!device || !pattern_of_write(&frame->pdu, &pattern) || !stop_matches(device, &pattern))
+        return false;
+    for (struct link *at = master->pending.previous; at != &master->pending; at = at->previous) {
+        struct request *write = CONTAINER_OF(at, struct request, in_master);
+        if (!write->is_read && !write->is_stop && !write->transaction.started) {
+            write->cancelled = true;
+            queue_fail(write, EXCEPTION_BUSY, now);
+            deliver_finished(master->gateway, now);
+            return true;
+        }
+    }
+    return false;
+}
+
 static void hear_request(struct session *session, const struct frame *frame, time_us now)
 {
     master_moved_on(session, now);
@@ -56,7 +79,8 @@ static void hear_request(struct session *session, const struct frame *frame, tim
         return;
     if (master_room(session->master) == 0) {
         session_report(session, (struct fault){.kind = FAULT_MASTER_OVERRUN}, now);
-        return;
+        if (!make_room_for_stop(session->master, frame, now))
+            return;
     }
     time_us arrived_at = session_frame_arrived_at(session);
     session->live = master_submit(

@@ -54,7 +54,7 @@ static bool is_stop(const struct write_order *order, const struct profile *profi
 bool write_order_is_stop(const struct write_order *order, const struct profile *profile)
 {
     struct write_job job = {0};
-    return plan(order, profile, &job) != WRITE_REFUSED && is_stop(order, profile, &job);
+    return profile && plan(order, profile, &job) != WRITE_REFUSED && is_stop(order, profile, &job);
 }
 
 /* Plans the write with the scales that it has so far, and says what it needs next. */
@@ -82,7 +82,7 @@ static bool recall(struct point_write *write, struct points *points, struct patt
         touched |= unit->touched[i] && span_overlaps(unit->words[i].span, word->span);
     if (!is_followed || !readings_find(unit->words, unit->word_count, word->span, true, data)) {
         enum others others = write->order.others;
-        if (others == OTHERS_KEEP || (others == OTHERS_OFF_AT_FIRST && touched))
+        if (others == OTHERS_KEEP || (others == OTHERS_OFF_AT_FIRST && touched && !write->is_stop))
             return false;
         write->assumed_off = true;
     }

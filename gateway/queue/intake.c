@@ -149,6 +149,7 @@ static void clear_way(struct request *stop, time_us now)
             queue_fail(slot, EXCEPTION_BUSY, now);
         }
     }
+    stop_note_arrival(stop);
     if (!stop_is_repeat(stop, now) && stop_due_at(stop->device, now) == now)
         stop->priority = PRIORITY_HIGH;
     for (unsigned address = stop->device->address; address <= device_last_reached(stop->device);
@@ -173,6 +174,12 @@ void intake_submit(struct request *request, time_us now)
         bus_report(bus, (struct fault){.kind = FAULT_PORT_DOWN, .request = request_shown(request)},
                    now);
         request_finish_with(request, OUTCOME_FAILED, EXCEPTION_NO_PATH);
+        return;
+    }
+
+    if (!request->is_read && !request->is_stop && stop_has_overtaken(request)) {
+        request->cancelled = true;
+        request_finish_with(request, OUTCOME_FAILED, EXCEPTION_BUSY);
         return;
     }
 

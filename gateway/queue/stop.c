@@ -69,6 +69,30 @@ bool stop_is_repeat(const struct request *stop, time_us now)
     return true;
 }
 
+void stop_note_arrival(const struct request *stop)
+{
+    const struct device *target = stop->device;
+    for (unsigned address = target->address; address <= device_last_reached(target); address++) {
+        struct device *device = target->bus->devices[address];
+        if (device && stop_is_for(stop, device) && !stop->master->home) {
+            device->stops.arrived_at = time_max(device->stops.arrived_at, stop->arrived_at);
+            device->stops.master = stop->master->serial;
+        }
+    }
+}
+
+bool stop_has_overtaken(const struct request *write)
+{
+    const struct device *target = write->device;
+    for (unsigned address = target->address; address <= device_last_reached(target); address++) {
+        const struct device *device = target->bus->devices[address];
+        if (device && write->arrived_at < device->stops.arrived_at &&
+            device->stops.master != write->master->serial)
+            return true;
+    }
+    return false;
+}
+
 time_us stop_due_at(const struct device *device, time_us now)
 {
     if (!presence_is_offline(&device->presence))

@@ -24,7 +24,9 @@ struct stop_history {
         uint64_t hash; /* This covers the master and the request. It is 0 for none. */
         time_us at;
     } sent[STOPS_REMEMBERED];
-    time_us due_at; /* Its next turn in the quarter begins then. */
+    time_us arrived_at; /* The latest stop for it arrived then, */
+    uint64_t master;    /* from the master with this serial; or this is 0. */
+    time_us due_at;     /* Its next turn in the quarter begins then. */
 };
 
 /* True if a write is a stop for this device, which it reaches. */
@@ -35,6 +37,12 @@ bool stop_matches(const struct device *target, const struct pattern *write);
 
 /* True if its master has lately had the same stop sent, and no other write has followed that. */
 bool stop_is_repeat(const struct request *stop, time_us now);
+
+/* A master's stop has joined the queue. */
+void stop_note_arrival(const struct request *stop);
+
+/* True if the write lay unread in its connection while another master's stop passed it. */
+bool stop_has_overtaken(const struct request *write);
 
 /* Returns when a stop may next be repeated to the device. That may be now. */
 time_us stop_due_at(const struct device *device, time_us now);

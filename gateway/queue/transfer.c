@@ -13,14 +13,15 @@ static bool has_same_device(const struct bus_config *config, const struct device
 void transfer_take_stops(struct link *stops, struct bus *from, struct bus *to,
                          const struct bus_config *config)
 {
-    bool took_previous = false;
+    const struct master *previous = NULL;
     LIST_EACH (at, &from->queue.writes) {
         struct request *write = CONTAINER_OF(at, struct request, in_writes);
-        bool may_follow = !write->chained || took_previous;
-        took_previous = write->is_stop && may_follow && !write->transaction.sent &&
-                        !write->master->home && has_same_device(config, write->device);
-        if (!took_previous)
+        if (!write->is_stop || write->transaction.sent || write->master->home ||
+            !has_same_device(config, write->device))
             continue;
+        /* Where a chain has begun on the old port, its rest becomes a chain of its own. */
+        write->chained &= write->master == previous;
+        previous = write->master;
         queue_remove(write);
         write_slot_drop_read(write);
         write->device = to->devices[write->device->address];

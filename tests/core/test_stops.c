@@ -356,3 +356,71 @@ TEST(the_status_unit_shows_a_bus_that_is_closed_while_idle_as_up)
     asks(A, "FA 04 00 64 00 01");
     receives_now(A, "FA 04 02 00 01");
 }
+
+static void declare_stop(void)
+{
+    *own() = (struct ownership_config){0};
+}
+
+TEST(a_run_that_lay_unread_in_its_connection_does_not_follow_a_later_stop)
+{
+    declare_stop();
+    connects(A, FRAMING_RTU, MEDIUM_STREAM);
+    asks(A, text("%s %s", bytes_text(hex(READ " crc")), bytes_text(hex(RUN " crc"))));
+    sends(READ " crc");
+    wait_for(250 * MS);
+    asks(B, STOP);
+    replies("01 03 02 00 00 crc");
+    sends(STOP " crc");
+    replies(STOP " crc");
+    sends_nothing(1 * SECONDS);
+    receives(A, "01 03 02 00 00 crc");
+    receives(A, "01 86 06 crc");
+}
+
+TEST(an_rtu_masters_stop_finds_room_among_the_runs_that_it_has_given_up)
+{
+    declare_stop();
+    device_plan(1)->timeout_us = 2 * SECONDS;
+    connects(A, FRAMING_RTU, MEDIUM_STREAM);
+    for (int i = 0; i < MASTER_WINDOW; i++) {
+        asks(A, RUN " crc");
+        wait_for(70 * MS);
+    }
+    asks(A, STOP " crc");
+    for (int i = 0; i < MASTER_WINDOW - 1; i++) {
+        sends(RUN " crc");
+        replies(RUN " crc");
+    }
+    sends(STOP " crc");
+}
+
+TEST(the_rest_of_a_stop_follows_the_bus_to_another_port)
+{
+    declare_stop();
+    struct partial_write writes[] = {on_lost[0], on_lost[0]};
+    writes[0].pattern.span.first++;
+    master_submit_chain(master_of(A), (struct chain){1, writes, 2, .is_stop_command = true}, 0,
+                        rig.now);
+    rig_settle();
+    sends("01 06 02 AB 00 16 crc");
+    bus_plan()->port = "/dev/another";
+    reconfigure();
+    port_goes(PORT_UP);
+    sends(STOP " crc");
+}
+
+TEST(control_follows_a_renamed_bus_when_a_new_one_takes_the_same_port)
+{
+    own();
+    time_us answered_at = shows_life(A);
+    rig.plan.devices[METERS][1] = *device_plan(1);
+    device_plan(1)->ownership = (struct ownership_config){0};
+    map_unit(1, METERS, 1);
+    rig.plan.buses[METERS].port = bus_plan()->port;
+    memcpy(rig.plan.buses[METERS].name, "motors", sizeof "motors");
+    reconfigure();
+    rig.bus = METERS;
+    port_goes(PORT_UP);
+    assert_time(sends(STOP " crc"), answered_at + OWNER_TIMEOUT_US);
+}

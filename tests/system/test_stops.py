@@ -3,13 +3,14 @@
 import json
 import os
 import re
+import select
 import struct
 
 from broker import Broker
-from gateway import mbgate, wait_for, write_pdu
+from gateway import PATIENCE_S, mbgate, wait_for, write_pdu
 from operating import exception_of
 from peers import REFUSED, bus, listener, pty, receive, rtu, section
-from plant import WECC300, Plant
+from plant import CFW09, WECC300, Plant, answer
 
 DRIVE = """
 [point word]
@@ -62,6 +63,67 @@ def test_a_stop_as_a_points_value_finds_room_behind_forty_setpoints(start, tmp_p
             os.write(device, rtu(pdu))
         result = json.loads(heard.wait("mbgate/units/1/result", 41)[-1])
         assert (result["point"], result["ok"]) == ("word", True)
+
+
+def test_a_second_stop_is_not_taken_for_the_first_while_mqtt_is_crowded(start, tmp_path):
+    (tmp_path / "drive.ini").write_text(DRIVE)
+    with Broker(tmp_path) as broker, pty() as (device, path), pty() as (_, other):
+        heard = broker.listen()
+        config = bus(path, units=1) + bus(other, "other", units=2, max_wait="60s", timeout="60s")
+        config += "".join(section(f"unit {unit}", profile="./drive.ini") for unit in (1, 2))
+        master = start(listener() + config + broker.section("commands = yes")).master()
+        heard.wait_latest("mbgate/state", "online")
+        broker.publish_lines("mbgate/units/2/points/setpoint/set", "1\n" * 33)
+        heard.wait("mbgate/units/2/result", 1)
+        broker.publish("mbgate/units/1/commands/stop", "{}")
+        assert receive(device, 8) == rtu(write_pdu(0, 0))
+        master.send(write_pdu(0, 1))
+        master.ask(write_pdu(0, 1), 99)  # the RUN is in the queue once this is answered
+        broker.publish("mbgate/units/1/commands/stop", "{}")
+        broker.publish("mbgate/units/2/points/setpoint/set", "1")
+        heard.wait("mbgate/units/2/result", 2)
+        for value, following in ((0, 1), (1, 0)):
+            os.write(device, rtu(write_pdu(0, value)))
+            assert receive(device, 8) == rtu(write_pdu(0, following))
+
+
+def test_an_http_stop_finds_room_beside_writes_that_wait_for_a_silent_device(sim, start):
+    plant = Plant(sim, start)
+    plant.old.offline(CFW09)
+    body = {"table": "holding", "address": 100, "values": [1]}
+    writes = [plant.send("PUT", f"units/{CFW09}/registers", body) for _ in range(65)]
+    refused = select.select([write.sock for write in writes], [], [], PATIENCE_S)[0]
+    status, reply = answer(next(write for write in writes if write.sock in refused))
+    assert (status, "too many" in reply["error"]) == (503, True)
+    assert plant.command(WECC300, "stop")[0] == 200
+
+
+def test_a_stop_in_a_write_only_word_is_sent_though_the_word_is_unknown(sim, start, tmp_path):
+    profile = DRIVE.replace("bit = 0\naccess = read-write", "bit = 0\naccess = write-only")
+    (tmp_path / "drive.ini").write_text(profile)
+    unit = section("unit 20", bus="bus", profile="./drive.ini")
+    plant = Plant(sim, start, timeout="300ms", extra=unit)
+    assert plant.put(20, "pump", 1)[0] == 504
+    plant.bus.device(20)
+    plant.command(20, "pump_off")
+    wait_for(lambda: plant.bus.get(20, "holding", 2) == 0)
+
+
+def test_a_reload_that_ends_two_buses_logs_the_write_on_the_second(start):
+    def config(first, second):
+        buses = bus(first, "a", units=1) + bus(second, "b", units=2)
+        return listener() + buses + section("gateway", log_writes="yes")
+
+    with pty() as (a, first), pty() as (b, second):
+        gateway = start(config(first, second))
+        master = gateway.master()
+        master.send(write_pdu(0, 1), 1)
+        os.write(a, receive(a, 8))
+        master.receive()
+        master.send(write_pdu(0, 1), 2)
+        receive(b, 8)
+        assert gateway.reload(config(first + "x", second + "x"))
+        gateway.wait_log(r"to unit 2 \(sent, and not confirmed")
 
 
 def test_check_warns_of_a_unit_that_would_miss_a_broadcast(tmp_path):

@@ -10,7 +10,7 @@ struct api {
     struct daemon *daemon;
     struct tap tap;
     struct link pollers; /* one for each address that reads, on each bus */
-    size_t read_count;
+    size_t read_count, write_count;
     struct link writes;
     struct feed feed;
 };

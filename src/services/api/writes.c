@@ -4,6 +4,10 @@
 
 #include <stdlib.h>
 
+enum {
+    WAITING_MAX = 64 /* This is fewer than the server's connections, so that a stop finds one. */
+};
+
 struct write {
     struct master_context owner;
     struct api *api;
@@ -35,6 +39,7 @@ static void conclude(struct write *write)
         http_answer_json(write->http, MHD_HTTP_OK,
                          json_pack("{sb ss*}", "ok", true, "warning", warning));
     list_remove(&write->in_api);
+    write->api->write_count--;
     master_close(write->master);
     json_decref(write->order.texts);
     free(write);
@@ -56,6 +61,14 @@ static void on_dropped(void *context)
 void write_start(struct http_request *request, const struct order *order)
 {
     struct api *api = request->daemon->api;
+    const struct profile *profile = api->daemon->runtime.settings->units[order->what.unit].profile;
+    if (api->read_count + api->write_count >= WAITING_MAX &&
+        !write_order_is_stop(&order->what, profile)) {
+        json_decref(order->texts);
+        http_answer_error(request, MHD_HTTP_SERVICE_UNAVAILABLE,
+                          "too many requests are under way; nothing was written");
+        return;
+    }
     struct write *write = calloc(1, sizeof *write);
     if (!write || !(write->master = api_open_master(api, &request->peer, &write->owner))) {
         free(write);
@@ -70,6 +83,7 @@ void write_start(struct http_request *request, const struct order *order)
     write->order = *order;
     list_init(&write->in_api);
     list_append(&api->writes, &write->in_api);
+    api->write_count++;
     http_defer(request, on_dropped, write);
     if (point_write_start(&write->progress, &order->what, api->daemon->runtime.points,
                           write->master, clock_now()))

@@ -9,7 +9,7 @@
 #define TURN_US 300 /* no new piece of work starts later than this in a turn */
 #define REST_MAX_US (20 * MILLISECONDS)
 enum {
-    CONNECTIONS_MAX = 64,
+    CONNECTIONS_MAX = 72,
     /* A connection that was cut off keeps its memory until the next turn. */
     CLOSING_MAX = 32,
     CONNECTION_MEMORY = 16 * 1024, /* which bounds a request's headers */

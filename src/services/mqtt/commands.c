@@ -133,8 +133,7 @@ static const char *take_parameters(struct write *write, const struct profile *pr
     return error;
 }
 
-/* A stop always finds room, unless it would only follow itself. In a flood, that goes even if its
- * values differ, which limits the number of stops. */
+/* True if the stop would only follow one of the same name. That limits a flood of stops. */
 static bool is_under_way(const struct write *stop)
 {
     const struct link *writes = &stop->mqtt->writes;
@@ -144,8 +143,7 @@ static bool is_under_way(const struct write *stop)
             return false;
         if (earlier->order.unit == stop->order.unit && earlier->is_command == stop->is_command &&
             strcasecmp(earlier->name, stop->name) == 0)
-            return strcmp(earlier->payload, stop->payload) == 0 ||
-                   stop->mqtt->write_count > WRITES_AND_STOPS_MAX;
+            return true;
     }
     return false;
 }
@@ -170,7 +168,7 @@ static const char *take_order(struct write *write, const struct message *message
     if (error)
         return error;
     write->is_stop = write_order_is_stop(order, profile);
-    if (write->mqtt->write_count <= WRITES_MAX)
+    if (write->mqtt->write_count <= (write->is_stop ? WRITES_AND_STOPS_MAX : WRITES_MAX))
         return NULL;
     if (!write->is_stop)
         return "too many writes are under way; nothing was written";
