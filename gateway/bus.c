@@ -127,6 +127,13 @@ void bus_destroy(struct bus *bus, time_us now)
     free(bus);
 }
 
+static void empty_caches(struct bus *bus)
+{
+    for (unsigned address = 0; address < UNIT_COUNT; address++)
+        if (bus->devices[address])
+            cache_empty(&bus->devices[address]->cache);
+}
+
 void bus_set_port(struct bus *bus, enum port_state state, time_us now)
 {
     bus->port = state;
@@ -139,12 +146,20 @@ void bus_set_port(struct bus *bus, enum port_state state, time_us now)
         opening_note_start(&bus->opening, now);
     } else if (state == PORT_DOWN) {
         queue_fail_all(bus, now);
-        /* Other devices may be there when it returns. */
-        for (unsigned address = 0; address < UNIT_COUNT; address++)
-            if (bus->devices[address])
-                cache_empty(&bus->devices[address]->cache);
+        empty_caches(bus); /* Other devices may be there when it returns. */
     }
     deliver_finished(bus->gateway, now);
+}
+
+void bus_note_move(struct bus *bus, const char *detail, time_us now)
+{
+    empty_caches(bus);
+    bus_report(bus, (struct fault){.kind = FAULT_PORT_LOST, .detail = detail}, now);
+}
+
+void bus_lend_advice(struct bus *bus, const struct advice *advice)
+{
+    bus->port_advice = advice;
 }
 
 void bus_wind_down(struct bus *bus)

@@ -31,6 +31,7 @@ struct bus {
     uint64_t bytes_sent, bytes_received, junk_bytes;
     struct fault_tally faults[FAULT_BUS_KINDS];
     struct opening_clue opening;
+    const struct advice *port_advice; /* This is the driver's, or NULL. */
 
     struct listening *listening; /* With mode = listen, this replaces the line. */
     uint8_t shared[UNIT_COUNT];  /* These addresses have had an owner or skip_unchanged. */

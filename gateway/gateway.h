@@ -63,6 +63,7 @@ struct bus_action {
     size_t length;
     struct uart_setting uart; /* to change to before sending; all zeros for the port's own */
     time_us deadline;         /* for every kind: when to step again, or NEVER. It may be now. */
+    bool is_stalled;          /* for BUS_REOPEN: all its devices have fallen silent */
     bool lull; /* a reply is on its way: the port need not be read before the deadline */
 };
 
@@ -74,6 +75,12 @@ void *bus_context(const struct bus *bus);
 void bus_wake(struct bus *bus);
 
 void bus_set_port(struct bus *bus, enum port_state state, time_us now);
+
+/* The port has come up at another of its addresses. What was read at the last one is forgotten. */
+void bus_note_move(struct bus *bus, const char *detail, time_us now);
+
+/* The driver has advice of its own there, whenever that has a key. It must outlive its use. */
+void bus_lend_advice(struct bus *bus, const struct advice *advice);
 
 /* From now on no frame is sent. Those that are under way still have their turns. */
 void bus_wind_down(struct bus *bus);

@@ -274,6 +274,15 @@ static void advise_on_in_flight(struct subject subject)
          100 * number_min(share, 1));
 }
 
+static void pass_on_port_advice(struct subject subject)
+{
+    const struct advice *advice = subject.bus->port_advice;
+    if (!advice || !advice->key)
+        return;
+    subject.needs_consent = advice->needs_consent;
+    give(&subject, advice->key, advice->value, "%s", advice->reason);
+}
+
 static void advise_on_bus(const struct subject *subject)
 {
     const struct bus *bus = subject->bus;
@@ -307,6 +316,7 @@ void gateway_advise(const struct gateway *gateway, struct adviser adviser, time_
     for (size_t i = 0; i < gateway->bus_count; i++) {
         struct subject subject = {adviser, gateway->buses[i], NULL, now, false};
         double lost_share = lost_share_of(subject.bus, now);
+        pass_on_port_advice(subject);
         advise_on_bus(&subject);
         advise_on_in_flight(subject);
         for (unsigned address = 0; address < UNIT_COUNT; address++) {

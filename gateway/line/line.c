@@ -80,7 +80,7 @@ void line_break(struct bus *bus, time_us now)
     turn_cut_off(bus, NULL, now);
     receiver_clear(&line->receiver);
     line->settle_at = NEVER;
-    line->is_spoilt = false;
+    line->is_spoilt = line->is_stalled = false;
 }
 
 static struct bus_action wait_until(time_us deadline)
@@ -217,7 +217,8 @@ struct bus_action line_step(struct bus *bus, time_us now)
         if (!line->is_spoilt)
             keep_time(bus, CONTAINER_OF(at, struct turn, in_line), now);
     if (line->is_spoilt)
-        return (struct bus_action){.kind = BUS_REOPEN, .deadline = NEVER};
+        return (struct bus_action){
+            .kind = BUS_REOPEN, .deadline = NEVER, .is_stalled = line->is_stalled};
     queue_expire(bus, now);
 
     struct bus_action action = try_to_send(bus, now);

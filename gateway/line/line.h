@@ -25,6 +25,7 @@ struct line {
      */
     struct turn *turn;
     bool is_spoilt;           /* Nothing may be sent until the port has been reopened. */
+    bool is_stalled;          /* That is because all its devices have fallen silent. */
     bool is_closing;          /* Nothing more is to be sent at all. */
     struct receiver receiver; /* Its wire follows `uart`. */
     struct uart_setting uart; /* The last frame went at this rate; all zeros is the port's own. */

@@ -8,6 +8,7 @@
 #define WITNESS_US (60 * SECONDS)
 #define REOPEN_SPACING_MIN_US (10 * SECONDS)
 #define REOPEN_SPACING_MAX_US (60 * SECONDS)
+#define MOVE_SPACING_US (5 * SECONDS) /* for a port that has another address to try */
 enum {
     STALL_FRAMES = 3
 };
@@ -81,7 +82,8 @@ bool stall_note_turn(struct stall *stall, const struct turn *turn, time_us now)
         return false;
     stall->reopen_spacing_us = time_min(
         time_max(2 * stall->reopen_spacing_us, REOPEN_SPACING_MIN_US), REOPEN_SPACING_MAX_US);
-    stall->reopen_allowed_at = now + stall->reopen_spacing_us;
+    stall->reopen_allowed_at =
+        now + (device->bus->config.addresses > 1 ? MOVE_SPACING_US : stall->reopen_spacing_us);
     bus_report(device->bus,
                (struct fault){.kind = FAULT_PORT_STALLED,
                               .hint = verdict == STALL_ONE_DEVICE ? HINT_ONE_DEVICE : HINT_NONE,

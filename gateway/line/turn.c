@@ -354,7 +354,7 @@ void turn_end(struct bus *bus, enum ending ending, time_us now)
     conclude(bus, ending, now);
     learn_from_turn(bus, turn, now);
     diagnose_turn(bus, turn, now);
-    bool is_stalled = stall_note_turn(&line->stall, turn, now);
+    line->is_stalled |= stall_note_turn(&line->stall, turn, now);
     if (device->is_broadcast)
         line->paused_until = turn->sent_at + bus->config.broadcast_pause_us;
     else if (turn->result <= TURN_OVERDUE)
@@ -365,7 +365,7 @@ void turn_end(struct bus *bus, enum ending ending, time_us now)
     if (request)
         turn_release(request, !device->is_broadcast && now >= turn->timeout_at, now);
     leave_line(bus, turn, now);
-    line->is_spoilt |= is_stalled || ending == ENDING_OUT_OF_STEP;
+    line->is_spoilt |= line->is_stalled || ending == ENDING_OUT_OF_STEP;
 
     intake_wake_held(device);
     if (request && device->is_broadcast && !line->is_sending && now >= turn->sent_at) {

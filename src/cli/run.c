@@ -8,6 +8,7 @@
 static const char help[] =
     "Usage: mbgate run [-c FILE]\n"
     "       mbgate run --device PATH [OPTION]...\n"
+    "       mbgate run --connect HOST:PORT [OPTION]...\n"
     "\n"
     "Serves in the foreground, logging to stderr. mbgate reload or SIGHUP reloads;\n"
     "SIGTERM stops.\n"
@@ -15,32 +16,50 @@ static const char help[] =
     "  -c, --config FILE       the configuration; default " DEFAULT_CONFIGURATION "\n"
     "  -h, --help              this text\n"
     "\n"
-    "One bus, with no file:\n"
+    "One serial line, with no file:\n"
     "  --device PATH           its serial port\n"
     "  --baud N                default 19200\n"
     "  --format FORMAT         such as 8N1; default 8E1\n"
-    "  --listen HOST:PORT      for Modbus TCP masters; default 127.0.0.1:502\n"
-    "  --units LIST            default 1-247 (also --unit, --slave or --slaves)\n"
-    "  --timeout TIME          for a reply; default learnt, from 500ms to 2.7s\n"
     "  --direction KIND        auto (default), kernel or rts\n"
+    "\n"
+    "One network device, with no file:\n"
+    "  --connect HOST:PORT     its address; or up to four, with commas between them\n"
+    "  --logger SERIAL         the serial number of a Solarman stick\n"
+    "  --in-flight N           how many reads it takes at once; default 1\n"
+    "  --connect-delay TIME    how long it is deaf after connecting\n"
+    "\n"
+    "With either:\n"
+    "  --protocol NAME         as in a [bus] section; default rtu, or tcp with --connect\n"
+    "  --listen HOST:PORT      for Modbus TCP masters; default 127.0.0.1:502\n"
+    "  --units LIST            default 1-247, or all with --connect\n"
+    "                          (also --unit, --slave or --slaves)\n"
+    "  --timeout TIME          for a reply; default learnt, from 500ms to 2.7s\n"
     "  --control PATH          a control socket that its group can use too\n"
     "  --http HOST:PORT        the read-only console and metrics\n"
     "  --log-level LEVEL       error, warning, info (default) or debug\n"
     "\n"
     "Examples:\n"
     "  mbgate run -c /etc/mbgate/mbgate.ini\n"
-    "  mbgate run --device /dev/ttyUSB0 --baud 9600 --format 8N1 --listen 0.0.0.0:502\n";
+    "  mbgate run --device /dev/ttyUSB0 --baud 9600 --format 8N1 --listen 0.0.0.0:502\n"
+    "  mbgate run --connect 192.0.2.7:502 --listen 0.0.0.0:502\n";
+
+#define BUS "bus"
 
 /* The flags become a configuration, so they are checked as a file would be. */
 static const struct flag {
     const char *name, *section, *key, *initial;
 } flags[] = {
-    {"device", "bus serial", "device", NULL},
-    {"baud", "bus serial", "baud", NULL},
-    {"format", "bus serial", "format", NULL},
-    {"units", "bus serial", "units", "1-247"},
-    {"timeout", "bus serial", "timeout", NULL},
-    {"direction", "bus serial", "direction", NULL},
+    {"device", BUS, "device", NULL},
+    {"connect", BUS, "connect", NULL},
+    {"protocol", BUS, "protocol", NULL},
+    {"units", BUS, "units", NULL},
+    {"baud", BUS, "baud", NULL},
+    {"format", BUS, "format", NULL},
+    {"timeout", BUS, "timeout", NULL},
+    {"direction", BUS, "direction", NULL},
+    {"logger", BUS, "logger", NULL},
+    {"in-flight", BUS, "in_flight", NULL},
+    {"connect-delay", BUS, "connect_delay", NULL},
     {"listen", "listen tcp", "bind", "127.0.0.1:502"},
     {"control", "gateway", "control", NULL},
     {"log-level", "gateway", "log_level", NULL},
@@ -50,8 +69,10 @@ static const struct flag {
 enum {
     FLAG_COUNT = COUNT_OF(flags),
     FLAG_DEVICE = 0,
+    FLAG_CONNECT = 1,
+    FLAG_PROTOCOL = 2,
     FLAG_UNITS = 3,
-    FLAG_LISTEN = 6,
+    FLAG_LISTEN = 11,
     FIRST_FLAG_OPTION = 256
 };
 
@@ -68,7 +89,11 @@ static void write_flags(const char *const *values, FILE *out)
         if (!value)
             continue;
         if (strcmp(section, flags[i].section) != 0)
-            fprintf(out, "[%s]\n", section = flags[i].section);
+            fprintf(out, "[%s%s]\n", flags[i].section,
+                    i == FLAG_DEVICE    ? " serial"
+                    : i == FLAG_CONNECT ? " remote"
+                                        : "");
+        section = flags[i].section;
         fprintf(out, "%s = \"%s\"\n", flags[i].key, value);
     }
 }
@@ -91,6 +116,14 @@ static struct settings *load_flags(void *context, FILE *errors)
     struct settings *settings = settings_parse_flags("mbgate run", text, spellings, errors);
     free(text);
     return settings;
+}
+
+static const char *usual_units(const char *const *values)
+{
+    if (values[FLAG_CONNECT])
+        return "0-255";
+    return values[FLAG_PROTOCOL] && strcasecmp(values[FLAG_PROTOCOL], "iso1745") == 0 ? "1-30"
+                                                                                      : "1-247";
 }
 
 int command_run(int argc, char **argv)
@@ -128,8 +161,14 @@ int command_run(int argc, char **argv)
         return usage_error(argv[0], "unexpected \"%s\"; a file is named with -c", argv[optind]);
     if (path && last_flag)
         return usage_error(argv[0], "--%s does not go with -c; put it in the file", last_flag);
-    if (last_flag && !values[FLAG_DEVICE])
-        return usage_error(argv[0], "--%s needs a port, given with --device PATH", last_flag);
+    if (values[FLAG_DEVICE] && values[FLAG_CONNECT])
+        return usage_error(argv[0], "give either --device or --connect, not both");
+    if (last_flag && !values[FLAG_DEVICE] && !values[FLAG_CONNECT])
+        return usage_error(argv[0],
+                           "--%s needs a port, given with --device PATH or --connect HOST:PORT",
+                           last_flag);
+    if (!values[FLAG_UNITS])
+        values[FLAG_UNITS] = usual_units(values);
     if (!last_flag && !path && !(path = default_configuration()))
         return no_configuration(argv[0], ", or a port with --device PATH");
     log_guard_stderr();

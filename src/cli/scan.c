@@ -2,6 +2,7 @@
 #include "src/cli/scan/summary.h"
 
 #include <ctype.h>
+#include <string.h>
 
 static const char help[] =
     "Usage: mbgate scan --device PATH [--baud N] [--format FORMAT] [OPTION]...\n"
@@ -13,7 +14,8 @@ static const char help[] =
     "\n"
     "  --slaves LIST           addresses to try, such as 1-10,31; default 1-247\n"
     "                          (also --slave, --unit or --units)\n"
-    "  --timeout TIME          for a reply; default 50ms and 6 characters, or 10s with --host\n"
+    "  --timeout TIME          for a reply; default 50ms and 6 characters, or up to 10s\n"
+    "                          with --host\n"
     "  --probe TABLE:ADDRESS   what to read; repeatable. Default holding:0, and on a serial\n"
     "                          port then input:0\n"
     "  --json                  print an array of the devices\n"
@@ -33,9 +35,12 @@ static const char help[] =
     "On a serial line that has a master, with the same options:\n"
     "  --listen                send nothing; report what is heard in --timeout, default 10s\n"
     "\n"
-    "Through a running gateway, beside its masters:\n"
+    "On the network: an inverter or other device, or a gateway beside its masters:\n"
     "  -H, --host HOST[:PORT]\n"
-    "  -p, --port N            default 502\n"
+    "  -p, --port N            default 502, or 8899 for a Solarman stick\n"
+    "  --protocol NAME         tcp (default), udp, rtu-over-tcp, rtu-over-udp,\n"
+    "                          ascii-over-tcp or solarman\n"
+    "  --logger SERIAL, --connect-delay TIME      found without these too\n"
     "\n"
     "Examples:\n"
     "  mbgate scan --device /dev/ttyUSB0 > mbgate.ini\n"
@@ -47,7 +52,10 @@ static const char help[] =
 /* The options up to OPTION_DEVICE are keys of the [bus] section, and pass through as they are. */
 enum {
     OPTION_FIRST_KEY = 256,
-    OPTION_PROTOCOL = OPTION_FIRST_KEY + SCAN_KEYS_MAX - 1,
+    OPTION_CONNECT_DELAY =
+        OPTION_FIRST_KEY + 6, /* This and the next two apply to the network too. */
+    OPTION_LOGGER,
+    OPTION_PROTOCOL,
     OPTION_DEVICE,
     OPTION_BAUD,
     OPTION_FORMAT,
@@ -61,8 +69,8 @@ enum {
 };
 
 static const char *const bus_keys[SCAN_KEYS_MAX] = {
-    "direction", "direction_polarity", "gpio",    "delay_before", "delay_after",
-    "gap",       "connect_delay",      "protocol"};
+    "direction", "direction_polarity", "gpio",   "delay_before", "delay_after",
+    "gap",       "connect_delay",      "logger", "protocol"};
 
 static const struct option options[] = {
     {"direction", required_argument, NULL, OPTION_FIRST_KEY},
@@ -71,7 +79,8 @@ static const struct option options[] = {
     {"delay-before", required_argument, NULL, OPTION_FIRST_KEY + 3},
     {"delay-after", required_argument, NULL, OPTION_FIRST_KEY + 4},
     {"gap", required_argument, NULL, OPTION_FIRST_KEY + 5},
-    {"connect-delay", required_argument, NULL, OPTION_FIRST_KEY + 6},
+    {"connect-delay", required_argument, NULL, OPTION_CONNECT_DELAY},
+    {"logger", required_argument, NULL, OPTION_LOGGER},
     {"protocol", required_argument, NULL, OPTION_PROTOCOL},
     {"device", required_argument, NULL, OPTION_DEVICE},
     {"baud", required_argument, NULL, OPTION_BAUD},
@@ -93,7 +102,7 @@ static const struct option options[] = {
 
 struct arguments {
     struct command_line line;
-    const char *host, *port;
+    const char *host, *port, *protocol;
     bool json, has_serial_option;
     struct scan *scan;
 };
@@ -140,14 +149,31 @@ static void take_key(struct scan *scan, const char *key, const char *value)
     scan->key_count += at == scan->key_count;
 }
 
-static void take_serial_option(struct arguments *arguments, int option, const char *value)
+static void take_protocol(struct arguments *arguments)
 {
-    static const char *const protocols[] = {"rtu", "ascii", "iso1745", NULL};
-    static const enum framing_kind framings[] = {FRAMING_RTU, FRAMING_ASCII, FRAMING_ISO1745};
+    static const char *const serial[] = {"rtu", "ascii", "iso1745", NULL};
+    static const char *const network[] = {
+        "tcp", "udp", "rtu-over-tcp", "rtu-over-udp", "ascii-over-tcp", "solarman", NULL};
+    static const enum framing_kind serial_framings[] = {FRAMING_RTU, FRAMING_ASCII,
+                                                        FRAMING_ISO1745};
+    static const enum framing_kind network_framings[] = {FRAMING_MBAP, FRAMING_MBAP,  FRAMING_RTU,
+                                                         FRAMING_RTU,  FRAMING_ASCII, FRAMING_RTU};
+    struct scan *scan = arguments->scan;
+    unsigned index = 0;
+    if (arguments->protocol)
+        command_line_keyword(&arguments->line, "--protocol", arguments->protocol,
+                             scan->device ? serial : network, &index);
+    scan->framing = (scan->device ? serial_framings : network_framings)[index];
+    bool is_stick = !scan->device && strcmp(network[index], "solarman") == 0;
+    scan->endpoint = (struct endpoint){"127.0.0.1", is_stick ? SOLARMAN_PORT : MODBUS_PORT};
+}
+
+static void take_bus_option(struct arguments *arguments, int option, const char *value)
+{
     struct command_line *line = &arguments->line;
     struct scan *scan = arguments->scan;
-    unsigned index;
-    arguments->has_serial_option = true;
+    arguments->has_serial_option |= option < OPTION_CONNECT_DELAY || option > OPTION_PROTOCOL;
+    scan->has_connect_delay |= option == OPTION_CONNECT_DELAY;
     for (const char *at = value; at && *at; at++) {
         if (*at == '"' || iscntrl((unsigned char)*at)) {
             command_line_error(line, "%s: this cannot hold a quote or a control character", value);
@@ -156,9 +182,8 @@ static void take_serial_option(struct arguments *arguments, int option, const ch
     }
     if (option <= OPTION_PROTOCOL)
         take_key(scan, bus_keys[option - OPTION_FIRST_KEY], value);
-    if (option == OPTION_PROTOCOL &&
-        parse_keyword(command_line_entry(line, "--protocol", value), value, protocols, &index))
-        scan->framing = framings[index];
+    if (option == OPTION_PROTOCOL)
+        arguments->protocol = value;
     else if (option == OPTION_DEVICE)
         scan->device = source_path(&line->source, value);
     else if (option == OPTION_BAUD)
@@ -190,24 +215,28 @@ static void take_option(struct arguments *arguments, int option, const char *val
     else if (option == OPTION_TIMEOUT)
         command_line_duration(&arguments->line, "--timeout", value, &arguments->scan->timeout_us);
     else
-        take_serial_option(arguments, option, value);
+        take_bus_option(arguments, option, value);
 }
 
 static bool complete(struct arguments *arguments)
 {
     struct command_line *line = &arguments->line;
     struct scan *scan = arguments->scan;
-    bool through_gateway = arguments->host || arguments->port;
+    bool on_network = arguments->host || arguments->port;
+    if (on_network || scan->device)
+        take_protocol(arguments);
     if (line->source.error_count)
         return false;
     if (line->operand_count > 0)
         return command_line_error(
-            line, "unexpected \"%.63s\"; a port is named with --device, a gateway with --host",
+            line,
+            "unexpected \"%.63s\"; a port is named with --device, a network address with --host",
             line->operands[0]);
-    if (through_gateway && arguments->has_serial_option)
+    if (on_network && arguments->has_serial_option)
         return command_line_error(line, "--host does not go with the options of a serial port");
-    if (!through_gateway && !scan->device)
-        return command_line_error(line, "name a port with --device PATH, or a gateway with --host");
+    if (!on_network && !scan->device)
+        return command_line_error(
+            line, "name a port with --device PATH, or a network address with --host");
     if (scan->listens && (scan->probe_count || scan->all_rates || scan->framing == FRAMING_ISO1745))
         return command_line_error(line,
                                   "--listen does not go with --probe, --all-rates or iso1745");
@@ -215,7 +244,8 @@ static bool complete(struct arguments *arguments)
         return command_line_error(line, "address 0 is the broadcast, which no device answers");
 
     unsigned last = scan->framing == FRAMING_ISO1745 ? ISO1745_ADDRESS_MAX : SERIAL_ADDRESS_MAX;
-    if (unit_set_count(&scan->wanted) == 0)
+    scan->has_named_units = unit_set_count(&scan->wanted) > 0;
+    if (!scan->has_named_units)
         add_range(&scan->wanted, (struct range){1, last});
     if (scan->probe_count == 0) {
         scan->probes[scan->probe_count++] = (struct span){TABLE_HOLDING, 0, 1};
@@ -223,9 +253,7 @@ static bool complete(struct arguments *arguments)
         if (scan->device && scan->framing != FRAMING_ISO1745)
             scan->probes[scan->probe_count++] = (struct span){TABLE_INPUT, 0, 1};
     }
-    if (scan->timeout_us)
-        scan->client.timeout_us = scan->timeout_us;
-    return command_line_endpoint(line, arguments->host, arguments->port, &scan->client.endpoint);
+    return command_line_endpoint(line, arguments->host, arguments->port, &scan->endpoint);
 }
 
 static enum status scan(struct scan *scan, bool json)
@@ -233,8 +261,7 @@ static enum status scan(struct scan *scan, bool json)
     scan_catch_signals();
     enum status status = scan->listens  ? scan_by_ear(scan)
                          : scan->device ? scan_port(scan)
-                                        : scan_gateway(scan);
-    client_close(&scan->client);
+                                        : scan_network(scan);
     progress_clear(&scan->progress);
     bool found = scan_found(scan) > 0;
     if (json && status != STATUS_USAGE)
@@ -260,7 +287,8 @@ static enum status scan(struct scan *scan, bool json)
     progress_warn(&scan->progress, "no device answered; check %s, or try --probe",
                   scan->device ? "the power, the wiring (try swapping A and B), --direction, the "
                                  "rate and format, and --timeout"
-                               : "the gateway's unit map and its log");
+                               : "--protocol, that Modbus is turned on in the device, or a "
+                                 "gateway's unit map and its log");
     return STATUS_NO_REPLY;
 }
 
@@ -279,6 +307,5 @@ int command_scan(int argc, char **argv)
     struct arguments arguments = {0};
     command_line_open(&arguments.line, argc, argv);
     arguments.scan = arena_alloc(&arguments.line.arena, 1, sizeof *arguments.scan);
-    client_init(&arguments.scan->client);
     return command_line_close(&arguments.line, run(&arguments));
 }

@@ -33,14 +33,21 @@ void solo_listen(struct solo *solo, time_us until)
         continue;
 }
 
+bool solo_reconfigure(struct solo *solo, struct settings *settings)
+{
+    struct runtime *runtime = &solo->runtime;
+    struct settings *former = runtime->settings;
+    bool is_done = runtime_prepare(runtime, settings) && runtime_commit(runtime, settings);
+    settings_free(is_done ? former : settings);
+    return is_done;
+}
+
 bool solo_start(struct solo *solo, struct settings *settings, const char *name)
 {
     struct runtime *runtime = &solo->runtime;
     struct peer peer = {0};
-    if (!runtime_prepare(runtime, settings) || !runtime_commit(runtime, settings)) {
-        settings_free(settings);
+    if (!solo_reconfigure(solo, settings))
         return false;
-    }
     snprintf(peer.name, sizeof peer.name, "%s", name);
     solo->master = master_open(runtime->gateway, &settings->gateway.listeners[0], &peer,
                                &solo->owner, clock_now());

@@ -22,6 +22,9 @@ void solo_close(struct solo *solo);
  * afterwards. Anything that was started before must have been reset. Logs why it fails. */
 bool solo_start(struct solo *solo, struct settings *settings, const char *name);
 
+/* Takes over other settings for the same bus. Logs why it fails. */
+bool solo_reconfigure(struct solo *solo, struct settings *settings);
+
 /* Returns the request, which the caller releases. It has its answer unless the wait was ended. */
 struct request *solo_ask(struct solo *solo, uint8_t unit, const struct pdu *pdu);
 

@@ -24,6 +24,7 @@ enum trait {
     TRAIT_DIAL_IN = 256, /* one whose device connects */
     TRAIT_LISTENING = 512,
     TRAIT_KERNEL = 1024, /* The kernel switches its direction. */
+    TRAIT_SOLARMAN = 2048,
 };
 
 enum protocol {
@@ -35,7 +36,8 @@ enum protocol {
     PROTOCOL_TLS,
     PROTOCOL_RTU,
     PROTOCOL_ASCII,
-    PROTOCOL_ISO1745
+    PROTOCOL_ISO1745,
+    PROTOCOL_SOLARMAN
 };
 
 /* Each draft starts with its section, whose header names it. */

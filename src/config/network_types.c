@@ -36,10 +36,10 @@ static bool is_host_name(const char *host)
            host[strspn(host, "0123456789.")];
 }
 
-static bool parse_endpoint(const struct entry *entry, unsigned least_port, const char *examples,
-                           struct endpoint *endpoint)
+static bool parse_endpoint(const struct entry *entry, const char *text, unsigned least_port,
+                           const char *examples, struct endpoint *endpoint)
 {
-    const char *text = entry->value, *colon = strrchr(text, ':');
+    const char *colon = strrchr(text, ':');
     size_t length = colon ? (size_t)(colon - text) : 0;
     bool bracketed = length > 2 && text[0] == '[' && text[length - 1] == ']';
     if (length == 0 || !colon[1] || (!bracketed && memchr(text, ':', length)))
@@ -53,7 +53,8 @@ static bool read_bind(const struct option_row *row, const struct entry *entry, v
     (void)row;
     struct endpoint endpoint = {"", 0};
     uint8_t address[16];
-    if (!parse_endpoint(entry, 0, "127.0.0.1:502, 0.0.0.0:502 or [::]:502", &endpoint))
+    if (!parse_endpoint(entry, entry->value, 0, "127.0.0.1:502, 0.0.0.0:502 or [::]:502",
+                        &endpoint))
         return false;
     if (!bind_address(endpoint.host, address))
         return entry_error(entry, "the host must be an IP address or localhost; "
@@ -64,17 +65,37 @@ static bool read_bind(const struct option_row *row, const struct entry *entry, v
     return true;
 }
 
-static bool read_connect(const struct option_row *row, const struct entry *entry, void *field)
+static bool parse_remote(const struct entry *entry, const char *text, struct endpoint *remote)
 {
-    (void)row;
     struct endpoint endpoint = {"", 0};
     uint8_t address[16];
-    if (!parse_endpoint(entry, 1, "192.0.2.7:502, inverter.example:502 or [fd00::7]:502",
+    if (!parse_endpoint(entry, text, 1, "192.0.2.7:502, inverter.example:502 or [fd00::7]:502",
                         &endpoint))
         return false;
     if (!bind_address(endpoint.host, address) && !is_host_name(endpoint.host))
         return entry_error(entry, "the host is neither an IP address nor a host name");
-    *(struct endpoint *)field = endpoint;
+    *remote = endpoint;
+    return true;
+}
+
+static bool read_connect(const struct option_row *row, const struct entry *entry, void *field)
+{
+    (void)row;
+    return parse_remote(entry, entry->value, field);
+}
+
+static bool read_connects(const struct option_row *row, const struct entry *entry, void *field)
+{
+    struct port_settings *port = field;
+    if (!strchr(entry->value, ','))
+        return read_connect(row, entry, &port->endpoint);
+    struct words items = parse_list(entry, ", ");
+    if (items.count == 0 || items.count > 1 + STANDBYS_MAX)
+        return entry_error(entry, "expected 1 to %d addresses of one device", 1 + STANDBYS_MAX);
+    for (size_t i = 0; i < items.count; i++)
+        if (!parse_remote(entry, items.at[i], i == 0 ? &port->endpoint : &port->standbys[i - 1]))
+            return false;
+    port->standby_count = items.count - 1;
     return true;
 }
 
@@ -90,6 +111,39 @@ static void print_endpoint(const struct option_row *row, const void *field, FILE
     char text[ENDPOINT_TEXT_SIZE];
     endpoint_format(field, text, sizeof text);
     option_print(row, out, "%s", text);
+}
+
+void port_format_endpoints(const struct port_settings *port,
+                           char text[(1 + STANDBYS_MAX) * ENDPOINT_TEXT_SIZE])
+{
+    for (size_t i = 0; i <= port->standby_count; i++) {
+        text = stpcpy(text, i > 0 ? ", " : "");
+        endpoint_format(port_endpoint(port, i), text, ENDPOINT_TEXT_SIZE - 2);
+        text += strlen(text);
+    }
+}
+
+static void print_connects(const struct option_row *row, const void *field, FILE *out)
+{
+    char text[(1 + STANDBYS_MAX) * ENDPOINT_TEXT_SIZE];
+    port_format_endpoints(field, text);
+    option_print(row, out, "%s", text);
+}
+
+static bool read_logger(const struct option_row *row, const struct entry *entry, void *field)
+{
+    (void)row;
+    *(unsigned *)field = 0;
+    return keyword_is(entry->value, "auto") ||
+           parse_number(entry, entry->value, 1, UINT32_MAX, field);
+}
+
+static void print_logger(const struct option_row *row, const void *field, FILE *out)
+{
+    if (*(const unsigned *)field == 0)
+        option_print(row, out, "auto");
+    else
+        option_print(row, out, "%u", *(const unsigned *)field);
 }
 
 static bool parse_network(const struct entry *entry, const char *text, struct network *network)
@@ -156,4 +210,6 @@ static void print_hosts(const struct option_row *row, const void *field, FILE *o
 const struct option_type option_hosts = {read_hosts, print_hosts, true};
 const struct option_type option_bind = {read_bind, print_endpoint, false};
 const struct option_type option_connect = {read_connect, print_endpoint, false};
+const struct option_type option_connects = {read_connects, print_connects, false};
+const struct option_type option_logger = {read_logger, print_logger, false};
 const struct option_type option_networks = {read_networks, print_networks, true};

@@ -11,7 +11,8 @@ enum {
 const char *const priority_names[] = {"high", "normal", "low", NULL};
 const char *const protocol_names[] = {
     "tcp", "udp", "rtu-over-tcp", "rtu-over-udp", "ascii-over-tcp",
-    "tls", "rtu", "ascii",        "iso1745",      NULL};
+    "tls", "rtu", "ascii",        "iso1745",      "solarman",
+    NULL};
 
 #define IN(field) .offset = offsetof(struct gateway_draft, field)
 const struct option_row gateway_options[] = {
@@ -102,7 +103,8 @@ const struct option_row listener_options[] = {
 
 #define IN(field) .offset = offsetof(struct bus_draft, field)
 const struct option_row bus_options[] = {
-    {"connect", &option_connect, IN(port.settings.endpoint), .needs = TRAIT_CONNECT},
+    {"connect", &option_connects, IN(port.settings), .needs = TRAIT_CONNECT},
+    {"logger", &option_logger, IN(port.settings.logger), "auto", .needs = TRAIT_SOLARMAN},
     {"bind", &option_bind, IN(port.settings.endpoint), .needs = TRAIT_DIAL_IN},
     {"from", &option_networks, IN(from), .needs = TRAIT_DIAL_IN},
     {"registration", &option_mark, IN(port.settings.dial_in.registration), .needs = TRAIT_DIAL_IN},

@@ -17,6 +17,7 @@ static const struct {
     [PROTOCOL_RTU] = {TRANSPORT_SERIAL, MEDIUM_SERIAL, FRAMING_RTU},
     [PROTOCOL_ASCII] = {TRANSPORT_SERIAL, MEDIUM_SERIAL, FRAMING_ASCII},
     [PROTOCOL_ISO1745] = {TRANSPORT_SERIAL, MEDIUM_SERIAL, FRAMING_ISO1745},
+    [PROTOCOL_SOLARMAN] = {TRANSPORT_TCP, MEDIUM_STREAM, FRAMING_RTU},
 };
 
 /* A section, and the serial device or bound address that it needs for itself. */
@@ -104,6 +105,7 @@ void port_report_useless_keys(const struct section *section, const struct option
                          : missing == TRAIT_CONNECT   ? "connect"
                          : missing == TRAIT_LISTENING ? "mode = listen"
                          : missing == TRAIT_DIAL_IN   ? "bind"
+                         : missing == TRAIT_SOLARMAN  ? "protocol = solarman"
                          : missing == TRAIT_RTU       ? "RTU frames on the bus"
                          : missing == TRAIT_MBAP      ? "Modbus TCP frames on the bus"
                          : !(traits & TRAIT_SERIAL)   ? "a serial device"
@@ -132,6 +134,9 @@ static void resolve_port(const struct section *section, const struct option_row 
         port->traits |= TRAIT_RTU;
     if (wire->framing == FRAMING_MBAP)
         port->traits |= TRAIT_MBAP;
+    port->settings.is_solarman = port->protocol == PROTOCOL_SOLARMAN;
+    if (port->settings.is_solarman)
+        port->traits |= TRAIT_SOLARMAN;
     if (port->listens)
         port->traits |= TRAIT_LISTENING;
     port_report_useless_keys(section, table, port->traits);
@@ -147,7 +152,7 @@ static void resolve_listener(struct listener_draft *listener)
 {
     const struct section *section = listener->section;
     resolve_port(section, listener_options, "bind", 0, &listener->port, &listener->config.wire);
-    if (listener->port.protocol == PROTOCOL_ISO1745)
+    if (listener->port.protocol == PROTOCOL_ISO1745 || listener->port.settings.is_solarman)
         section_error(section, "protocol", "only a [bus] can speak this");
     if (listener->port.traits & TRAIT_TLS) {
         require_for_tls(section, "certificate");
@@ -162,7 +167,7 @@ static void resolve_dial_in(struct bus_draft *bus)
     struct port_settings *port = &bus->port.settings;
     if (section_find(section, "connect"))
         section_error(section, NULL, "give either connect or bind, not both");
-    if (port->transport != TRANSPORT_TCP)
+    if (port->transport != TRANSPORT_TCP || port->is_solarman)
         section_error(section, "protocol",
                       "a device dials in by tcp, rtu-over-tcp or ascii-over-tcp");
     if (!section_find(section, "from"))
@@ -179,8 +184,8 @@ static const char *name_port(struct arena *arena, const struct port_settings *po
 {
     if (!port->endpoint.host)
         return port->serial.device;
-    char place[ENDPOINT_TEXT_SIZE], registration[MARK_TEXT_SIZE];
-    endpoint_format(&port->endpoint, place, sizeof place);
+    char place[(1 + STANDBYS_MAX) * ENDPOINT_TEXT_SIZE], registration[MARK_TEXT_SIZE];
+    port_format_endpoints(port, place);
     mark_format(&port->dial_in.registration, registration);
     return arena_format(arena, "%s%s%s", place, registration[0] ? " for " : "", registration);
 }
@@ -210,6 +215,9 @@ static void resolve_bus(struct arena *arena, struct bus_draft *bus)
     if (bus->config.broadcast && framing != FRAMING_RTU && framing != FRAMING_ASCII)
         bus->config.broadcast =
             section_error(section, "broadcast", "only RTU and ASCII frames can be broadcast");
+    if (port->is_solarman && bus->port.listens)
+        section_error(section, "mode", "a Solarman stick passes on no other master's traffic");
+    bus->config.addresses = 1 + (unsigned)port->standby_count;
     bus->config.port = name_port(arena, port);
 }
 

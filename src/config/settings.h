@@ -85,14 +85,32 @@ enum transport {
     TRANSPORT_DIAL_IN /* TCP, with the device connecting */
 };
 
+enum {
+    STANDBYS_MAX = 3
+};
+
 struct port_settings {
     enum transport transport;
     const char *protocol; /* as the file spells it, in lower case */
     struct serial_settings serial;
     struct endpoint endpoint;
+    struct endpoint standbys[STANDBYS_MAX]; /* the further addresses in `connect` */
+    size_t standby_count;
+    bool is_solarman;
+    unsigned logger; /* the serial number of its stick, or 0 if that is not given */
     struct tls_settings tls;
     struct dial_in_settings dial_in;
 };
+
+/* Counts the addresses in `connect` from 0. */
+static inline const struct endpoint *port_endpoint(const struct port_settings *port, size_t index)
+{
+    return index == 0 ? &port->endpoint : &port->standbys[index - 1];
+}
+
+/* All of them, as a file would give them. */
+void port_format_endpoints(const struct port_settings *port,
+                           char text[(1 + STANDBYS_MAX) * ENDPOINT_TEXT_SIZE]);
 
 /* True for buses whose devices dial in to one socket, and are told apart by their registrations. */
 bool ports_share_bind(const struct port_settings *a, const struct port_settings *b);

@@ -6,6 +6,8 @@
 /* network_types.c */
 extern const struct option_type option_bind;     /* struct endpoint, with a numeric host */
 extern const struct option_type option_connect;  /* struct endpoint */
+extern const struct option_type option_connects; /* struct port_settings, with its standbys */
+extern const struct option_type option_logger;   /* unsigned; 0 for "auto" */
 extern const struct option_type option_networks; /* struct array of struct network */
 extern const struct option_type option_hosts;    /* struct array of const char * */
 extern const struct option_type option_mark;     /* struct mark */

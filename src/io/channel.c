@@ -24,6 +24,12 @@ void channel_probe(const struct channel *channel)
     setsockopt(channel->watch.fd, IPPROTO_TCP, TCP_KEEPIDLE, &(int){1}, sizeof(int));
 }
 
+/* An even value sends what is owed, and leaves later acknowledgements to be delayed as before. */
+void channel_acknowledge(const struct channel *channel)
+{
+    setsockopt(channel->watch.fd, IPPROTO_TCP, TCP_QUICKACK, &(int){2}, sizeof(int));
+}
+
 bool channel_start_tls(struct channel *channel, struct tls_context *context,
                        const char *server_name)
 {
@@ -103,9 +109,18 @@ void channel_close(struct channel *channel)
 
 void channel_abort(struct channel *channel)
 {
-    int fd = channel->watch.fd, unsent = 0;
-    if (watch_is_open(&channel->watch) && ioctl(fd, SIOCOUTQ, &unsent) == 0 && unsent > 0)
-        setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
+    int unsent = 0;
+    if (watch_is_open(&channel->watch) && ioctl(channel->watch.fd, SIOCOUTQ, &unsent) == 0 &&
+        unsent > 0)
+        channel_reset(channel);
+    else
+        channel_close(channel);
+}
+
+void channel_reset(struct channel *channel)
+{
+    if (watch_is_open(&channel->watch))
+        setsockopt(channel->watch.fd, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                    sizeof(struct linger));
     channel_close(channel);
 }

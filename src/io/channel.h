@@ -17,6 +17,9 @@ void channel_tune_tcp(int fd);
 /* Finds out within seconds whether the peer is still there, until channel_tune_tcp(). */
 void channel_probe(const struct channel *channel);
 
+/* Sends the TCP acknowledgement of what has come now, and not with the next bytes. */
+void channel_acknowledge(const struct channel *channel);
+
 /* See tls_open(). */
 bool channel_start_tls(struct channel *channel, struct tls_context *context,
                        const char *server_name);
@@ -44,3 +47,6 @@ void channel_close(struct channel *channel);
 
 /* Also drops what is unsent: the kernel would go on trying to deliver a write for minutes. */
 void channel_abort(struct channel *channel);
+
+/* The same, and the peer learns at once that the connection is gone. */
+void channel_reset(struct channel *channel);

@@ -4,16 +4,24 @@
  * Many devices close a connection that is idle, or after each reply. That is no failure: requests
  * wait while it is made again, and one that was soon closed unused is not made again until a
  * request comes. Two in a row that end at once, with a request waiting and no reply, are taken
- * for a refusal. */
+ * for a refusal.
+ *
+ * A device may have several addresses. One is kept while it works, and the port is down only when
+ * each has failed in turn. */
 #include "src/io/address.h"
 #include "src/io/channel.h"
 #include "src/io/port.h"
+#include "src/io/solarman.h"
 
+#include <assert.h>
 #include <errno.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #define CONNECT_US (5 * SECONDS)
+#define HASTY_CONNECT_US (1500 * MILLISECONDS) /* while another address is still to be tried */
 #define LASTED_US (400 * MILLISECONDS)
 #define WORTH_KEEPING_US (10 * SECONDS) /* a connection that lasts this long is kept ready */
 
@@ -50,6 +58,10 @@ struct network_port {
     enum use use;
     bool stays_open; /* the device has answered twice on one connection */
     bool suspect;    /* the connection before this one ended at once */
+    size_t failures; /* so many of the addresses in `connect` have failed in a row */
+
+    struct solarman *stick; /* or NULL */
+    uint32_t heard_serial;  /* of that stick, or 0 */
 };
 
 static struct network_port *network_of(struct port *port)
@@ -60,6 +72,51 @@ static struct network_port *network_of(struct port *port)
 static bool is_udp(const struct port *port)
 {
     return port->settings->transport == TRANSPORT_UDP;
+}
+
+static const struct endpoint *endpoint_of(const struct port *port)
+{
+    return port_endpoint(port->settings, port->address);
+}
+
+static bool has_address_left(const struct network_port *network)
+{
+    return network->failures < network->port.settings->standby_count;
+}
+
+static void take_next_address(struct port *port)
+{
+    struct network_port *network = network_of(port);
+    if (port->settings->standby_count == 0)
+        return;
+    channel_reset(&network->channel);
+    network->suspect = false;
+    port->address = (port->address + 1) % (1 + port->settings->standby_count);
+    endpoint_format(endpoint_of(port), port->place, sizeof port->place);
+}
+
+/* Requests go on waiting while there is another address to try. */
+__attribute__((format(printf, 2, 3))) static void fail(struct port *port, const char *format, ...)
+{
+    struct network_port *network = network_of(port);
+    char reason[REASON_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(reason, sizeof reason, format, arguments);
+    va_end(arguments);
+    if (!has_address_left(network)) {
+        network->failures = 0;
+        take_next_address(port); /* The next round starts where this one did. */
+        port_failed(port, "%s%s",
+                    port->settings->standby_count > 0 ? "no address works; at the last: " : "",
+                    reason);
+        return;
+    }
+    if (port->state != PORT_DOWN)
+        port_log(port, LOG_LEVEL_WARNING, "%s: %s; trying the next address", port->place, reason);
+    network->failures++;
+    take_next_address(port);
+    port_try_again(port);
 }
 
 static void on_ready(struct watch *watch, int events);
@@ -78,20 +135,23 @@ static void connect_next(struct network_port *network, int error)
             if (!is_udp(port))
                 channel_tune_tcp(fd);
             watch_set(&network->channel.watch, WATCH_WRITE);
-            timer_set(&network->timer, clock_now() + CONNECT_US);
+            timer_set(&network->timer,
+                      clock_now() + (has_address_left(network) && port->state != PORT_DOWN
+                                         ? HASTY_CONNECT_US
+                                         : CONNECT_US));
             return;
         }
         error = errno;
         channel_close(&network->channel);
     }
-    port_failed(port, "%s; check connect, and that the device is on", strerror(error));
+    fail(port, "%s; check connect, and that the device is on", strerror(error));
 }
 
 static void shake_hands(struct network_port *network)
 {
     int result = channel_handshake(&network->channel);
     if (result == IO_FAILED) {
-        port_failed(&network->port, "TLS: %s", channel_error(&network->channel));
+        fail(&network->port, "TLS: %s", channel_error(&network->channel));
     } else if (result != IO_AGAIN) {
         timer_set(&network->timer, NEVER);
         watch_set(&network->channel.watch, WATCH_READ);
@@ -109,8 +169,8 @@ static void finish_connect(struct network_port *network)
         return;
     }
     const char *name = port->settings->tls.server_name;
-    if (port->tls && !channel_start_tls(&network->channel, port->tls,
-                                        name ? name : port->settings->endpoint.host)) {
+    if (port->tls &&
+        !channel_start_tls(&network->channel, port->tls, name ? name : endpoint_of(port)->host)) {
         port_failed(port, "out of memory");
         return;
     }
@@ -138,7 +198,7 @@ static void on_timeout(struct timer *timer)
 {
     struct network_port *network = CONTAINER_OF(timer, struct network_port, timer);
     if (network->connected)
-        port_failed(&network->port, "TLS: the handshake timed out; check protocol");
+        fail(&network->port, "TLS: the handshake timed out; check protocol");
     else
         connect_next(network, ETIMEDOUT);
 }
@@ -157,7 +217,7 @@ static void on_resolved(uv_getaddrinfo_t *request, int status, struct addrinfo *
         if (status == 0)
             connect_next(network, EADDRNOTAVAIL);
         else
-            port_failed(&network->port, "cannot look up its name: %s", uv_strerror(status));
+            fail(&network->port, "cannot look up its name: %s", uv_strerror(status));
     }
     uv_freeaddrinfo(results);
 }
@@ -165,7 +225,12 @@ static void on_resolved(uv_getaddrinfo_t *request, int status, struct addrinfo *
 static void network_open(struct port *port)
 {
     struct network_port *network = network_of(port);
-    const struct endpoint *endpoint = &port->settings->endpoint;
+    const struct endpoint *endpoint = endpoint_of(port);
+    if (port->settings->is_solarman && !network->stick &&
+        !(network->stick = calloc(1, sizeof *network->stick))) {
+        port_failed(port, "out of memory");
+        return;
+    }
     network->tried = 0;
     network->address_count = address_parse(&network->addresses[0], endpoint);
     if (network->address_count > 0) {
@@ -182,7 +247,7 @@ static void network_open(struct port *port)
                         : UV_ENOMEM;
     if (status != 0) {
         free(lookup);
-        port_failed(port, "cannot look up its name: %s", uv_strerror(status));
+        fail(port, "cannot look up its name: %s", uv_strerror(status));
         return;
     }
     lookup->network = network;
@@ -199,6 +264,8 @@ static void network_close(struct port *port)
     channel_abort(&network->channel);
     network->connected = false;
     network->use = UNUSED;
+    if (network->stick)
+        *network->stick = (struct solarman){0};
     port->held_until = 0;
     timer_set(&network->timer, NEVER);
 }
@@ -214,6 +281,7 @@ static void lose_connection(struct port *port, ssize_t result)
     bool sound = network->use >= ANSWERED || (!refused_by_tls && lasted_us >= LASTED_US);
     if (sound) {
         network->suspect = false;
+        network->failures = 0;
         port->retry_us = 0;
     }
 
@@ -222,8 +290,8 @@ static void lose_connection(struct port *port, ssize_t result)
         log_debug("%s: %s; the next request will reconnect", port->label, why);
         port_rest(port);
     } else if (network->suspect) {
-        port_failed(port, "%s; does it %s?", why,
-                    channel->tls ? "accept this certificate" : "allow another connection");
+        fail(port, "%s; does it %s?", why,
+             channel->tls ? "accept this certificate" : "allow another connection");
     } else {
         log_debug("%s: %s; reconnecting", port->label, why);
         network->suspect = !sound;
@@ -233,30 +301,102 @@ static void lose_connection(struct port *port, ssize_t result)
 
 /* On UDP a read error reports the fate of some earlier datagram. That request's timeout deals with
  * it. */
+static size_t receive(struct port *port, uint8_t *bytes, size_t size)
+{
+    ssize_t count = channel_read(&network_of(port)->channel, bytes, size);
+    if (count < 0 && !is_udp(port))
+        lose_connection(port, count);
+    return count > 0 ? (size_t)count : 0;
+}
+
+static void transmit(struct port *port, const uint8_t *bytes, size_t length)
+{
+    ssize_t count = channel_write(&network_of(port)->channel, bytes, length);
+    if (count != (ssize_t)length)
+        lose_connection(port, count > 0 ? IO_AGAIN : count);
+}
+
+/* Another stick may have been given the address of the configured one. So only a serial that is
+ * missing is taken over, and a wrong one is just named. */
+static void note_serial(struct port *port, uint32_t serial)
+{
+    struct network_port *network = network_of(port);
+    unsigned given = port->settings->logger;
+    if (serial == 0 || serial == network->heard_serial)
+        return;
+    network->heard_serial = serial;
+    port->advice =
+        (struct advice){.key = serial != given ? "logger" : NULL, .needs_consent = given != 0};
+    snprintf(port->advice.value, sizeof port->advice.value, "%u", serial);
+    snprintf(port->advice.reason, sizeof port->advice.reason, "%s",
+             given ? "the stick has this serial number, and not the configured one; only if it is "
+                     "the stick that you mean"
+                   : "the stick has this serial number, and refuses requests until that is known");
+    if (port->advice.key)
+        port_log(port, given ? LOG_LEVEL_ERROR : LOG_LEVEL_INFO, "%s: set logger = %u: %s",
+                 port->place, serial, port->advice.reason);
+}
+
+/* Gives the RTU frames among what has come. `size` must hold the stick's whole buffer. */
+static size_t receive_from_stick(struct port *port, uint8_t *bytes, size_t size)
+{
+    struct solarman *stick = network_of(port)->stick;
+    struct solarman_frame frame;
+    size_t count = 0;
+    assert(size >= sizeof stick->bytes);
+    size_t came = receive(port, stick->bytes + stick->length, sizeof stick->bytes - stick->length);
+    stick->length += came;
+    while (
+        solarman_unwrap(stick, port->settings->logger, &frame, (uint32_t)time(NULL), clock_now())) {
+        note_serial(port, frame.serial);
+        if (frame.kind == SOLARMAN_REPORT) {
+            transmit(port, frame.bytes, frame.length);
+        } else if (frame.kind == SOLARMAN_REPLY) {
+            memcpy(bytes + count, frame.bytes, frame.length);
+            count += frame.length;
+        }
+    }
+    return port->state == PORT_UP ? count : 0;
+}
+
 static size_t network_read(struct port *port, uint8_t *bytes, size_t size)
 {
     struct network_port *network = network_of(port);
-    ssize_t count = channel_read(&network->channel, bytes, size);
-    if (count < 0 && !is_udp(port))
-        lose_connection(port, count);
-    if (count <= 0)
+    size_t count = (network->stick ? receive_from_stick : receive)(port, bytes, size);
+    if (count == 0)
         return 0;
+    network->failures = 0;
     network->stays_open |= network->use == ASKED_AGAIN || is_udp(port);
     if (network->use == ASKED) {
         network->use = ANSWERED;
         if (!network->stays_open)
             port->held_until = clock_now() + CLOSING_US;
     }
-    return (size_t)count;
+    return count;
 }
 
 static void network_write(struct port *port, const uint8_t *bytes, size_t length)
 {
     struct network_port *network = network_of(port);
+    uint8_t frame[SOLARMAN_FRAME_MAX];
     network->use = network->use >= ANSWERED ? ASKED_AGAIN : ASKED;
-    ssize_t count = channel_write(&network->channel, bytes, length);
-    if (count != (ssize_t)length)
-        lose_connection(port, count > 0 ? IO_AGAIN : count);
+    if (network->stick) {
+        uint32_t serial = port->settings->logger ? port->settings->logger : network->heard_serial;
+        length = solarman_wrap(network->stick, serial, bytes, length, frame, clock_now());
+        bytes = frame;
+    }
+    transmit(port, bytes, length);
+}
+
+static void network_acknowledge(struct port *port)
+{
+    if (!is_udp(port))
+        channel_acknowledge(&network_of(port)->channel);
+}
+
+static void network_release(struct port *port)
+{
+    free(network_of(port)->stick);
 }
 
 static struct port *network_create(struct loop *loop)
@@ -272,6 +412,9 @@ const struct port_driver network_driver = {
     .create = network_create,
     .open = network_open,
     .close = network_close,
+    .release = network_release,
+    .acknowledge = network_acknowledge,
+    .stalled = take_next_address,
     .read = network_read,
     .write = network_write,
     .retry_min_us = 125 * MILLISECONDS,

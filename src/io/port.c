@@ -109,15 +109,25 @@ static bool same_dial_in(const struct dial_in_settings *a, const struct dial_in_
            memcmp(a->from, b->from, a->from_count * sizeof *a->from) == 0;
 }
 
+static bool same_endpoints(const struct port_settings *a, const struct port_settings *b)
+{
+    char x[(1 + STANDBYS_MAX) * ENDPOINT_TEXT_SIZE], y[sizeof x];
+    port_format_endpoints(a, x);
+    port_format_endpoints(b, y);
+    return strcmp(x, y) == 0;
+}
+
 static bool same_port(const struct port *a, const struct port *b)
 {
     const struct port_settings *x = a->settings;
     const struct port_settings *y = b->settings;
     if (x->transport != y->transport || a->wire.framing != b->wire.framing ||
-        a->wire.echo != b->wire.echo || strcmp(a->place, b->place) != 0)
+        a->wire.echo != b->wire.echo)
         return false;
     if (x->transport == TRANSPORT_SERIAL)
-        return same_serial(&x->serial, &y->serial);
+        return strcmp(a->place, b->place) == 0 && same_serial(&x->serial, &y->serial);
+    if (!same_endpoints(x, y) || x->is_solarman != y->is_solarman || x->logger != y->logger)
+        return false;
     if (x->transport == TRANSPORT_DIAL_IN)
         return same_dial_in(&x->dial_in, &y->dial_in);
     return same_text(x->tls.certificate, y->tls.certificate) && same_text(x->tls.ca, y->tls.ca) &&
@@ -161,18 +171,38 @@ void port_write(struct port *port, const uint8_t *bytes, size_t length)
         port->driver->write(port, bytes, length);
 }
 
+void port_acknowledge(struct port *port)
+{
+    if (port->state == PORT_UP && !port->resting)
+        port->driver->acknowledge(port);
+}
+
 void port_hush(struct port *port, bool hushed)
 {
     if (port->state == PORT_UP && port->driver->hush)
         port->driver->hush(port, hushed);
 }
 
-void port_reopen(struct port *port)
+void port_try_again(struct port *port)
 {
     port->driver->close(port);
     port->resting = false;
     timer_set(&port->retry, clock_now());
+    if (port->state != PORT_DOWN)
+        set_state(port, PORT_OPENING);
+}
+
+void port_reopen(struct port *port)
+{
+    port_try_again(port);
     set_state(port, PORT_OPENING);
+}
+
+void port_reopen_stalled(struct port *port)
+{
+    if (port->driver->stalled)
+        port->driver->stalled(port);
+    port_reopen(port);
 }
 
 void port_close_idle(struct port *port)

@@ -28,6 +28,9 @@ struct port_driver {
     void (*hush)(struct port *port, bool hushed);
     /* May be NULL. Puts into words the line errors that the hardware counted since last asked. */
     bool (*errors)(struct port *port, char text[REASON_SIZE]);
+    void (*acknowledge)(struct port *port); /* may be NULL */
+    /* May be NULL. Its devices have all fallen silent, and it is about to be reopened. */
+    void (*stalled)(struct port *port);
     time_us retry_min_us, retry_max_us;
 };
 
@@ -41,7 +44,9 @@ struct port {
     struct wire_config wire;
     struct tls_context *tls;   /* or NULL */
     char label[2 * NAME_SIZE]; /* "bus drives" */
-    char place[REASON_SIZE];   /* its path or address */
+    char place[REASON_SIZE];   /* its path, or the address in use */
+    size_t address;            /* which of those in `connect` that is */
+    struct advice advice;      /* what the driver has found out; without a key, nothing */
 
     enum port_state state;
     char reason[REASON_SIZE]; /* why it is down; else empty */
@@ -84,15 +89,22 @@ bool port_adopt(struct port *port, struct port *fresh);
 void port_destroy(struct port *port);
 
 /* Both do nothing unless the port is up and not resting, and may change its state. port_read()
- * gives 0 when nothing more is there; port_write() takes one whole frame. */
+ * gives 0 when nothing more is there; port_write() takes one whole frame, or on a Modbus TCP
+ * connection several. */
 size_t port_read(struct port *port, uint8_t *bytes, size_t size);
 void port_write(struct port *port, const uint8_t *bytes, size_t length);
 
 /* Closes it, to open it again on the loop's next turn. */
 void port_reopen(struct port *port);
 
+/* The same, for a port whose devices have all fallen silent. It takes its next address, if any. */
+void port_reopen_stalled(struct port *port);
+
 /* Closes it until port_reopen(). That is no fault. */
 void port_close_idle(struct port *port);
+
+/* Tells the other end now that its bytes have come. The driver must have `acknowledge`. */
+void port_acknowledge(struct port *port);
 
 /* While hushed, a port need not say that it is readable. That saves a wake-up for each byte. */
 void port_hush(struct port *port, bool hushed);
@@ -110,6 +122,8 @@ const char *port_state_name(enum port_state state);
 
 /* For drivers: */
 
+/* Closes it and opens it again at once. If it is down, it stays so meanwhile. */
+void port_try_again(struct port *port);
 void port_opened(struct port *port, const char *remarks);
 void port_sent(struct port *port, time_us sent_at);
 /* It is down until the other side connects. `loss` is what ended the last connection, or NULL. */

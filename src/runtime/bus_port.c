@@ -1,9 +1,12 @@
 #include "src/runtime/bus_port.h"
 
 #include <stdlib.h>
+#include <string.h>
 
+#define ACKNOWLEDGE_US (1 * MILLISECONDS)
 enum {
     READ_SIZE = 2048,
+    BATCH_SIZE = 1400,   /* It fits one Ethernet frame. */
     READS_PER_TURN = 16, /* a whole TLS record */
 };
 
@@ -18,11 +21,15 @@ static time_us read_port(struct bus_port *bus_port)
         size_t count = port_read(bus_port->port, bytes, sizeof bytes);
         if (count > 0 || bus_port->port->state != before)
             now = clock_now();
-        if (count > 0)
+        if (count > 0) {
+            bus_port->unacknowledged_since = time_min(bus_port->unacknowledged_since, now);
             bus_receive(bus_port->bus, bytes, count, now);
-        /* A socket is read until it is empty: the device may have closed it right after its reply,
-         * and the next request must not go into a closed connection. */
-        if (count == 0 || (count < sizeof bytes && bus_port->port->wire.medium == MEDIUM_SERIAL))
+        }
+        /* Before a request, a socket is read until it is empty: the device may have closed it right
+         * after its reply. */
+        bool may_stop = bus_port->port->wire.medium == MEDIUM_SERIAL ||
+                        (!bus_port->port->tls && !bus_needs_port(bus_port->bus));
+        if (count == 0 || (count < sizeof bytes && may_stop))
             break;
     }
     return now;
@@ -42,24 +49,53 @@ static void ask_uart(struct bus_port *bus_port)
     bus_port->troubles = troubles;
 }
 
-static void send_frame(struct bus_port *bus_port, const struct bus_action *action)
+static void send_bytes(struct bus_port *bus_port, const uint8_t *bytes, size_t length)
 {
-    bus_port->port->setting = action->uart;
-    port_write(bus_port->port, action->bytes, action->length);
+    bus_port->unacknowledged_since = NEVER;
+    port_write(bus_port->port, bytes, length);
     if (bus_port->port->sending)
         bus_begin_sending(bus_port->bus);
 }
 
-/* Steps the bus until it has sent all that it can now. */
+/* Steps the bus until it has sent all that it can now. On a stream, frames that are under way
+ * together leave in one write, which saves most of their cost. */
 static struct bus_action send_frames(struct bus_port *bus_port, time_us now)
 {
+    uint8_t batch[BATCH_SIZE];
+    size_t length = 0;
     struct bus_action action;
-    do {
-        action = bus_step(bus_port->bus, now);
-        if (action.kind == BUS_SEND)
-            send_frame(bus_port, &action);
-    } while (action.kind == BUS_SEND && action.deadline <= now && !bus_port->port->sending);
+    bool has_more = true;
+    while (has_more && (action = bus_step(bus_port->bus, now)).kind == BUS_SEND) {
+        bus_port->port->setting = action.uart;
+        memcpy(batch + length, action.bytes, action.length);
+        length += action.length;
+        has_more = action.deadline <= now && bus_port->port->wire.framing == FRAMING_MBAP;
+        if (!has_more || !wire_is_byte_stream(&bus_port->port->wire) ||
+            length + FRAME_MAX > sizeof batch) {
+            send_bytes(bus_port, batch, length);
+            length = 0;
+        }
+    }
+    if (length > 0)
+        send_bytes(bus_port, batch, length);
     return action;
+}
+
+/* Many devices hold a reply back until the one before it has been acknowledged. The next request
+ * does that, and usually comes soon; the kernel would otherwise wait 40 ms. Returns when to look
+ * again. */
+static time_us acknowledge(struct bus_port *bus_port, time_us now)
+{
+    struct port *port = bus_port->port;
+    bool is_owed = port->driver->acknowledge && bus_asked_address(bus_port->bus) != NONE;
+    if (is_owed && now - ACKNOWLEDGE_US < bus_port->unacknowledged_since)
+        return bus_port->unacknowledged_since == NEVER
+                   ? NEVER
+                   : bus_port->unacknowledged_since + ACKNOWLEDGE_US;
+    if (is_owed)
+        port_acknowledge(port);
+    bus_port->unacknowledged_since = NEVER;
+    return NEVER;
 }
 
 /* A gateway that is stopping waits for the frames that are under way, and for nothing else. */
@@ -82,11 +118,11 @@ void bus_port_serve(struct bus_port *bus_port)
     }
 
     struct bus_action action = send_frames(bus_port, now);
-    timer_set(&bus_port->timer, action.deadline);
+    timer_set(&bus_port->timer, time_min(action.deadline, acknowledge(bus_port, now)));
     port_hush(bus_port->port, action.lull);
     close_if_drained(bus_port, now);
     if (action.kind == BUS_REOPEN && !stopping)
-        port_reopen(bus_port->port);
+        (action.is_stalled ? port_reopen_stalled : port_reopen)(bus_port->port);
     else if (action.kind == BUS_CLOSE && !stopping)
         port_close_idle(bus_port->port);
     ask_uart(bus_port);
@@ -121,6 +157,13 @@ static void on_changed(void *context)
     }
     if (loss)
         bus_report(bus_port->bus, (struct fault){.kind = FAULT_PORT_LOST, .detail = loss}, now);
+    if (port->state == PORT_UP && port->address != bus_port->address) {
+        char detail[FAULT_TEXT_MAX];
+        snprintf(detail, sizeof detail, "the device is now reached at %.300s", port->place);
+        port_log(port, LOG_LEVEL_WARNING, "%s", detail);
+        bus_note_move(bus_port->bus, detail, now);
+        bus_port->address = port->address;
+    }
     bus_set_port(bus_port->bus, port->state, now);
     bus_wake(bus_port->bus);
 }
@@ -134,6 +177,7 @@ struct bus_port *bus_port_create(struct runtime *runtime, const struct bus_confi
         return NULL;
     }
     bus_port->runtime = runtime;
+    bus_port->unacknowledged_since = NEVER;
     timer_init(&bus_port->timer, &runtime->loop, on_timer);
     bus_port->port = port_create(&runtime->loop, "bus", config->name, settings, &config->wire);
     if (bus_port->port)
@@ -146,6 +190,7 @@ void bus_port_start(struct bus_port *bus_port, struct bus *bus)
 {
     bus_port->bus = bus;
     bus_set_context(bus, bus_port);
+    bus_lend_advice(bus, &bus_port->port->advice);
     bus_set_port(bus, PORT_OPENING, clock_now());
     port_start(bus_port->port, (struct port_client){on_changed, on_readable, on_sent, bus_port});
 }

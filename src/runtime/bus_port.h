@@ -8,6 +8,8 @@ struct bus_port {
     struct bus *bus; /* NULL until it is started */
     struct port *port;
     struct timer timer;
+    time_us unacknowledged_since; /* bytes came then, and none have been sent since; or NEVER */
+    size_t address;               /* the one in `connect` at which the port was last up */
     uint64_t troubles; /* the bus's line faults when the UART's counters were last read */
 };
 

@@ -91,8 +91,9 @@ static void reserve_lookup_threads(const struct settings *settings)
     unsigned named = 0;
     for (size_t i = 0; i < settings->gateway.bus_count; i++) {
         union address address;
-        named += settings->buses[i].transport != TRANSPORT_SERIAL &&
-                 !address_parse(&address, &settings->buses[i].endpoint);
+        const struct port_settings *port = &settings->buses[i];
+        named += port->transport != TRANSPORT_SERIAL &&
+                 (port->standby_count > 0 || !address_parse(&address, &port->endpoint));
     }
     char threads[16];
     snprintf(threads, sizeof threads, "%u", 2 * (named + 2));

@@ -48,3 +48,4 @@ foreach(source ${sources})
            COMMAND fuzz_${name} -seed=1 -runs=${runs_${name}} -timeout=60 -verbosity=0 -print_funcs=0
                    ${dictionary} ${corpus} ${seeds} ${seeds_${name}})
 endforeach()
+target_sources(fuzz_solarman PRIVATE ${PROJECT_SOURCE_DIR}/src/io/solarman.c)

@@ -24,7 +24,7 @@ from typing import Optional
 MBSIM = Path(os.environ.get("MBGATE_BUILD", "build")).resolve() / "mbsim"
 PATIENCE_S = 20
 CLOCK_REGISTER = 60000
-NETWORK_PROTOCOLS = ("tcp", "udp", "rtu-over-tcp", "rtu-over-udp", "ascii-over-tcp")
+NETWORK_PROTOCOLS = ("tcp", "udp", "rtu-over-tcp", "rtu-over-udp", "ascii-over-tcp", "solarman")
 
 
 class SimulatorError(Exception):

@@ -1,14 +1,17 @@
 /* One run of `mbgate scan`: what it was asked to do, and what it has found. It sends only reads. */
 #pragma once
 
-#include "src/cli/client/client.h"
+#include "src/base/exit_status.h"
 #include "src/cli/scan/progress.h"
+#include "src/config/settings.h"
 
 #include <strings.h>
 
 enum {
+    MODBUS_PORT = 502,
+    SOLARMAN_PORT = 8899,
     SCAN_PROBES_MAX = 8,
-    SCAN_KEYS_MAX = 8,
+    SCAN_KEYS_MAX = 9,
     IDENTITY_OBJECTS = 3, /* vendor, product and revision */
     IDENTITY_SIZE = PDU_MAX,
     IDENTITY_REQUESTS_MAX = IDENTITY_OBJECTS
@@ -36,6 +39,7 @@ struct finding {
 
 struct scan {
     struct unit_set wanted;
+    bool has_named_units;                /* Otherwise all are wanted. */
     struct span probes[SCAN_PROBES_MAX]; /* each goes to those that ignored the ones before */
     size_t probe_count;
     time_us timeout_us; /* or 0 for the default */
@@ -53,8 +57,11 @@ struct scan {
     } keys[SCAN_KEYS_MAX]; /* more lines for its [bus] section */
     size_t key_count;
 
-    /* Or through a gateway: */
-    struct client client;
+    /* Or on the network, where `framing` and `keys` apply too: */
+    struct endpoint endpoint;
+    bool has_connect_delay;        /* It is among the keys. */
+    time_us connect_delay_us;      /* Otherwise the device has been found to need this one, */
+    char logger[ADVICE_VALUE_MAX]; /* and a Solarman stick has given this serial number. */
 
     struct progress progress;
     struct finding findings[UNIT_COUNT];
@@ -70,7 +77,7 @@ bool scan_interrupted(void);
  * Finding nothing is no failure. */
 enum status scan_port(struct scan *scan);
 enum status scan_by_ear(struct scan *scan);
-enum status scan_gateway(struct scan *scan);
+enum status scan_network(struct scan *scan);
 
 /* The wanted addresses that have not answered yet. */
 struct unit_set scan_missing(const struct scan *scan);

@@ -15,7 +15,8 @@ enum {
 static void on_fault(struct tap *tap, const struct fault *fault)
 {
     struct scanner *scanner = CONTAINER_OF(tap, struct scanner, solo.tap);
-    scanner->scan->echo |= fault->kind == FAULT_ECHO;
+    scanner->scan->echo |= fault->kind == FAULT_ECHO && scanner->scan->device;
+    scanner->was_closed |= fault->kind == FAULT_PORT_LOST;
 }
 
 static void on_trace(struct tap *tap, const struct trace *trace)
@@ -44,7 +45,9 @@ bool scanner_is_running(const struct scanner *scanner)
 
 static bool fail(struct scanner *scanner, enum status status, const char *cause)
 {
-    progress_warn(&scanner->scan->progress, "%s: %s", scanner->scan->device, cause);
+    progress_warn(&scanner->scan->progress, "%s: %s",
+                  scanner->scan->device ? scanner->scan->device : solo_port(&scanner->solo)->place,
+                  cause);
     scanner->status = status;
     return false;
 }
@@ -52,8 +55,19 @@ static bool fail(struct scanner *scanner, enum status status, const char *cause)
 static bool goes_on(struct solo *solo)
 {
     struct scanner *scanner = CONTAINER_OF(solo, struct scanner, solo);
-    if (solo_port(solo)->state == PORT_DOWN)
-        fail(scanner, STATUS_UNREACHABLE, "the port is lost, so the scan ends here");
+    const struct port *port = solo_port(solo);
+    bool is_borne = scanner->bears_closing && port->opened_at != 0;
+    if (!scanner_is_running(scanner))
+        return false;
+    if (port->state == PORT_DOWN && !is_borne)
+        fail(scanner, STATUS_UNREACHABLE,
+             scanner->scan->device || port->opened_at != 0
+                 ? "the port is lost, so the scan ends here"
+                 : "there is no connection");
+    else if (port->advice.key && port->advice.needs_consent)
+        fail(scanner, STATUS_UNREACHABLE, "this is another stick than --logger names");
+    else if (port->advice.key)
+        memcpy(scanner->scan->logger, port->advice.value, sizeof scanner->scan->logger);
     return scanner_is_running(scanner);
 }
 
@@ -80,6 +94,8 @@ static struct settings *make_settings(const struct scan *scan, struct line_setti
     if (!out)
         return NULL;
     summary_sections(scan, setting, &scan->wanted, out);
+    if (!scan->device) /* A probe would be one more request for a device that may be slow. */
+        fputs("resync = off\nlate_window = 60s\n", out);
     fprintf(out, "timeout = %s\nretries = %u\n", phrase_duration(timeout_us).text, retries);
     fclose(out);
     struct settings *settings = settings_parse_flags("mbgate scan", text, flags, stderr);
@@ -112,16 +128,30 @@ bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us 
     runtime_reset(&scanner->solo.runtime);
     scanner->heard = scanner->garbled = (struct unit_set){0};
     scanner->slowest_us = 0;
+    scanner->was_closed = false;
+    scanner->timeout_us = timeout_us;
+    scanner->retries = retries;
     struct settings *settings = make_settings(scanner->scan, setting, timeout_us, retries);
     if (!settings) {
         scanner->status = STATUS_USAGE;
         return false;
     }
-    if (!try_port(scanner, settings))
+    if (scanner->scan->device && !try_port(scanner, settings))
         settings_free(settings);
     else if (!solo_start(&scanner->solo, settings, "scan"))
         scanner->status = STATUS_FAILED;
     return scanner_is_running(scanner);
+}
+
+void scanner_set_timeout(struct scanner *scanner, time_us timeout_us)
+{
+    if (timeout_us == scanner->timeout_us || !scanner_is_running(scanner))
+        return;
+    struct scan *scan = scanner->scan;
+    struct settings *settings = make_settings(scan, scan->setting, timeout_us, scanner->retries);
+    scanner->timeout_us = timeout_us;
+    if (!settings || !solo_reconfigure(&scanner->solo, settings))
+        scanner->status = STATUS_FAILED;
 }
 
 bool scanner_ask(struct scanner *scanner, unsigned address, const struct pdu *request,

@@ -10,10 +10,14 @@ struct scanner {
     struct scan *scan;
     enum status status;
     struct solo solo;
-    unsigned blocked;          /* requests in a row that could not be sent */
+    unsigned blocked;   /* requests in a row that could not be sent */
+    bool bears_closing; /* A connection that the device closes does not end the scan. */
+    time_us timeout_us;
+    unsigned retries;
     char remarks[REASON_SIZE]; /* what the driver did not take */
 
     /* Since the port was last opened: */
+    bool was_closed;         /* by the device, during a request */
     struct unit_set heard;   /* addresses from which a reply came, however late */
     struct unit_set garbled; /* those whose reply may have been damaged or drowned */
     time_us slowest_us;      /* from a request to the end of its reply */
@@ -29,6 +33,9 @@ bool scanner_is_running(const struct scanner *scanner);
 /* Opens the port afresh, knowing nothing of any device. */
 bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us timeout_us,
                   unsigned retries);
+
+/* Changes the timeout, and keeps the port open. */
+void scanner_set_timeout(struct scanner *scanner, time_us timeout_us);
 
 /* True if the device at `address` gave a reply or an exception to this very request. */
 bool scanner_ask(struct scanner *scanner, unsigned address, const struct pdu *request,

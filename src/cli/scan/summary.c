@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define DEFAULT_MAX_AGE_US (10 * SECONDS)
+#define DEFAULT_MAX_WAIT_US (2 * SECONDS)
 #define TIMEOUT_STEP_US (100 * MILLISECONDS)
 
 enum {
@@ -41,9 +42,9 @@ void summary_sections(const struct scan *scan, struct line_setting setting,
 {
     /* If the scanned server is on this machine and has port 502, a listener there would collide
      * with it. */
-    bool taken = !scan->device && scan->client.endpoint.port == MODBUS_TCP_DEFAULT_PORT;
+    bool taken = !scan->device && scan->endpoint.port == MODBUS_PORT;
     fprintf(out, "[listen tcp]\nbind = 127.0.0.1:%d        ; 0.0.0.0 lets other machines in\n\n",
-            taken ? SPARE_PORT : MODBUS_TCP_DEFAULT_PORT);
+            taken ? SPARE_PORT : MODBUS_PORT);
     if (scan->device) {
         fputs("[bus serial]\n", out);
         put_key("device", scan->device, out);
@@ -51,14 +52,22 @@ void summary_sections(const struct scan *scan, struct line_setting setting,
             put_key("mode", "listen", out);
         fprintf(out, "baud = %u\n", setting.baud);
         put_key("format", setting.format, out);
-        for (size_t i = 0; i < scan->key_count; i++)
-            put_key(scan->keys[i].key, scan->keys[i].value, out);
-        if (scan->echo)
-            put_key("echo", "yes", out);
     } else {
         char place[ENDPOINT_TEXT_SIZE];
-        endpoint_format(&scan->client.endpoint, place, sizeof place);
+        endpoint_format(&scan->endpoint, place, sizeof place);
         fprintf(out, "[bus remote]\nconnect = %s\n", place);
+    }
+    for (size_t i = 0; i < scan->key_count; i++)
+        put_key(scan->keys[i].key, scan->keys[i].value, out);
+    if (scan->echo)
+        put_key("echo", "yes", out);
+    if (scan->logger[0])
+        put_key("logger", scan->logger, out);
+    if (scan->connect_delay_us > 0) {
+        /* A request may have to wait for a new connection. */
+        put_key("connect_delay", phrase_duration(scan->connect_delay_us).text, out);
+        put_key("max_wait", phrase_duration(scan->connect_delay_us + DEFAULT_MAX_WAIT_US).text,
+                out);
     }
     put_units(units, out);
 }

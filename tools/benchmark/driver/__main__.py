@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import chart, scale, sharing, sites, table, timing, trouble, values, workloads
+from . import chart, network, scale, sharing, sites, table, timing, trouble, values, workloads
 from .process import BenchError
 from .results import Results, Row, SiteRow
 from .rig import Bench
@@ -30,6 +30,7 @@ CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "sweeps": workloads.sweeps,
     "lossy": workloads.lossy_line,
     "hit": sharing.hit,
+    "network": network.in_flight,
     "offline": trouble.offline,
     "priority": sharing.priority,
     "fair": sharing.fair_share,

@@ -291,6 +291,7 @@ static const struct command {
     {"line", command_line,
      "NAME pty=PATH|tty=PATH|listen=[HOST:]PORT|connect=[HOST:]PORT\n"
      "         [protocol=rtu|ascii|iso1745|tcp|udp|rtu-over-tcp|rtu-over-udp|ascii-over-tcp]\n"
+     "         [protocol=solarman] [logger=1234567890] [padding=no|yes]\n"
      "         [baud=19200] [format=8E1] [delivery=byte|batch|whole|instant] [batch=32]\n"
      "         [silence=TIME] [broadcast=yes|no] [registration=HEX] [register=connect|packet|both]",
      "offer a line on a new pty linked at PATH, an existing tty, or a socket"},

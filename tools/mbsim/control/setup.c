@@ -5,6 +5,7 @@
 #include "tools/mbsim/line/line.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <string.h>
 
 enum {
@@ -87,13 +88,19 @@ static void read_network(struct line *line, struct words *words)
     } protocols[] = {
         {&port_tcp, &framing_mbap, 5 * SECOND}, {&port_udp, &framing_mbap, 5 * SECOND},
         {&port_tcp, &framing_rtu, 100 * MS},    {&port_udp, &framing_rtu, 100 * MS},
-        {&port_tcp, &framing_ascii, SECOND},
+        {&port_tcp, &framing_ascii, SECOND},    {&port_tcp, &framing_solarman, SECOND},
     };
     int protocol = parse_choice(words_option(words, "protocol"), "a socket's protocol",
-                                "tcp|udp|rtu-over-tcp|rtu-over-udp|ascii-over-tcp");
+                                "tcp|udp|rtu-over-tcp|rtu-over-udp|ascii-over-tcp|solarman");
     line->port = protocols[protocol].port;
     line->framing = protocols[protocol].framing;
     line->silence_us = protocols[protocol].silence_us;
+    if (line->framing != &framing_solarman)
+        return;
+    line->logger = parse_number(words_option(words, "logger"), "logger", 1,
+                                LONG_MAX > UINT32_MAX ? UINT32_MAX : LONG_MAX, 1234567890);
+    if (parse_choice(words_option(words, "padding"), "padding", "no|yes"))
+        line->framing = &framing_solarman_padded;
 }
 
 static void read_dialling(struct line *line, struct words *words)

@@ -175,7 +175,12 @@ const char *exchange_run(struct request *request)
     uint8_t address = request->message.address;
     const char *unheard = NULL;
 
-    if (is_broadcast(request)) {
+    if (request->message.logger != line->logger) {
+        struct message refusal = {.transaction = request->message.transaction,
+                                  .logger = line->logger};
+        reply_plainly(request, "foreign", &refusal, request->end_us);
+        unheard = "logger";
+    } else if (is_broadcast(request)) {
         for (int each = 1; each < ADDRESS_COUNT; each++)
             offer(request, line->devices[each]);
         line->broadcast_us = request->end_us;

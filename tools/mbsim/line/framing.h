@@ -12,7 +12,8 @@ enum {
 
 struct message {
     uint8_t address;
-    uint16_t transaction;           /* MBAP */
+    uint16_t transaction;           /* MBAP; the sequence number in Solarman V5 */
+    uint32_t logger;                /* Solarman V5: the serial number of the stick */
     bool crc_standard, crc_swapped; /* RTU: the byte orders in which its CRC holds */
     uint8_t code[5];                /* ISO 1745: the variable, which a reply repeats */
     struct pdu pdu;
@@ -31,6 +32,9 @@ struct framing {
 };
 
 extern const struct framing framing_rtu, framing_ascii, framing_mbap, framing_iso1745;
+/* RTU inside Solarman's V5 frames. A reply with no PDU is the stick's refusal. The second adds 0000
+ * behind each RTU reply. */
+extern const struct framing framing_solarman, framing_solarman_padded;
 /* For requests only: MBAP as read by a server that goes by the function and skips the length. */
 extern const struct framing framing_mbap_by_function;
 

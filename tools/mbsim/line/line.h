@@ -130,6 +130,7 @@ struct line {
     char endpoint[256];
     const struct port *port;
     const struct framing *framing;
+    uint32_t logger; /* the serial number of a Solarman stick, or 0 */
     bool broadcasts; /* address 0 reaches every device */
     struct uart uart;
     bool follows_client; /* `uart` is what the client has set, since some device minds */
