@@ -25,6 +25,7 @@ struct bus *bus_create(struct gateway *gateway, time_us now)
     }
     list_init(&bus->in_ready);
     queue_init(&bus->queue);
+    bus->flight.wary_until = LONG_AGO;
     test_budget_init(&bus->tests);
     line_init(&bus->line);
     ledger_init(&bus->ledger);
@@ -154,6 +155,8 @@ void bus_set_port(struct bus *bus, enum port_state state, time_us now)
 void bus_note_move(struct bus *bus, const char *detail, time_us now)
 {
     empty_caches(bus);
+    LIST_EACH (at, &bus->queue.waiting)
+        transaction_forget_parts(CONTAINER_OF(at, struct request, in_queue));
     bus_report(bus, (struct fault){.kind = FAULT_PORT_LOST, .detail = detail}, now);
 }
 

@@ -66,6 +66,11 @@ int bus_asked_address(const struct bus *bus)
                              : CONTAINER_OF(turns->next, struct turn, in_line)->device->address;
 }
 
+unsigned bus_asked_count(const struct bus *bus)
+{
+    return bus->flight.frames;
+}
+
 static bool maps_to(const struct trace *trace, int unit)
 {
     struct route route = trace->bus->gateway->config->units[unit];

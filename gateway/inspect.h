@@ -36,6 +36,9 @@ uint64_t bus_fault_count(const struct bus *bus, enum fault_kind kind);
 /* The address of the oldest frame that is being sent or awaited, or NONE. */
 int bus_asked_address(const struct bus *bus);
 
+/* How many frames that goes for. */
+unsigned bus_asked_count(const struct bus *bus);
+
 /* Whom a trace concerns. */
 
 struct trace_origin {

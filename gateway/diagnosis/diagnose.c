@@ -183,10 +183,10 @@ static enum fault_hint hint_for_silence(const struct turn *turn)
 {
     if (turn->junk_bytes > STRAY_BYTES_MAX && !turn->device->presence.has_answered)
         return HINT_ONLY_JUNK;
+    if (turn->had_company && !turn->is_write && turn->device->presence.has_answered)
+        return HINT_ONE_OF_SEVERAL;
     if (!turn->was_answering)
         return HINT_NONE;
-    if (turn->had_company && !turn->is_write)
-        return HINT_ONE_OF_SEVERAL;
     return turn->silence_is_evidence ? HINT_WAS_ANSWERING : HINT_NEW_REQUEST;
 }
 

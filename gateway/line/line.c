@@ -77,6 +77,7 @@ void line_break(struct bus *bus, time_us now)
     struct line *line = &bus->line;
     if (line->turn->device && line->is_sending)
         line->hung_on = line->turn->device;
+    flight_note_loss(&bus->flight, now);
     turn_cut_off(bus, NULL, now);
     receiver_clear(&line->receiver);
     line->settle_at = NEVER;
@@ -144,8 +145,8 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
     struct line *line = &bus->line;
     time_us free_at = time_max(line->quiet_from + bus->least_gap_us,
                                time_max(line->paused_until, line->yield.until));
-    if (!flight_has_room(bus) || line->is_closing)
-        return wait_until(NEVER);
+    if (!flight_has_room(bus, now) || line->is_closing)
+        return wait_until(now < bus->flight.wary_until ? bus->flight.wary_until : NEVER);
     if (bus->queue.length == 0)
         return stay_idle(bus, now);
     if (receiver_pending(&line->receiver) > 0)
@@ -222,7 +223,7 @@ struct bus_action line_step(struct bus *bus, time_us now)
     queue_expire(bus, now);
 
     struct bus_action action = try_to_send(bus, now);
-    if (action.kind == BUS_SEND && flight_has_room(bus))
+    if (action.kind == BUS_SEND && flight_has_room(bus, now))
         action.deadline = now;
     LIST_EACH (at, &line->turns)
         action.deadline = time_min(action.deadline,

@@ -46,7 +46,7 @@ static time_us rested_at(const struct situation *s)
     bool is_timed = tries->request_id != 0 && (has_timed_out ? !device_learns_timeout(s->device)
                                                              : tries->last_miss == MISS_NONE);
     bool is_own = tries->frames > 0 || s->device->pace.is_off_rhythm;
-    bool keeps_rhythm = is_own && !is_timed && !s->is_urgent;
+    bool keeps_rhythm = is_own && !is_timed && !s->is_urgent && !s->device->takes_company;
     return time_max(s->now,
                     device_rest(s->device, keeps_rhythm, transaction_may_test(s->request)).until);
 }

@@ -8,7 +8,9 @@
 #define WITNESS_US (60 * SECONDS)
 #define REOPEN_SPACING_MIN_US (10 * SECONDS)
 #define REOPEN_SPACING_MAX_US (60 * SECONDS)
-#define MOVE_SPACING_US (5 * SECONDS) /* for a port that has another address to try */
+/* A port that has another address to try is less patient. */
+#define MOVE_SPACING_US (5 * SECONDS)
+#define MOVE_WITNESS_US (10 * SECONDS)
 enum {
     STALL_FRAMES = 3
 };
@@ -51,7 +53,9 @@ static enum stall_verdict judge(const struct stall *stall, const struct device *
         if (device->presence.lost_frames > 0)
             silent++;
         else
-            has_witness |= now < device->pace.asked_at + WITNESS_US;
+            has_witness |=
+                now < device->pace.asked_at +
+                          (asked->bus->config.addresses > 1 ? MOVE_WITNESS_US : WITNESS_US);
     }
     if (silent >= 2 && stall->lost_frames >= STALL_FRAMES)
         return STALL_PORT;

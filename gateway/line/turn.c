@@ -123,7 +123,7 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
     struct turn *turn = spare_turn(line);
     struct request *request = choice->request;
     struct device *device = request->device;
-    assert(flight_has_room(bus) && request->write_slot == WRITE_SLOT_NONE);
+    assert(flight_has_room(bus, now) && request->write_slot == WRITE_SLOT_NONE);
     struct expected_reply expected = device_expected_reply(device, &plan->frame);
     describe(turn, request, plan, now);
     join_line(line, turn);
@@ -138,7 +138,7 @@ struct bus_action turn_begin(struct bus *bus, const struct choice *choice, const
     bool probe = turn_is_probe(turn);
     pace_note_frame(&device->pace, probe || request->transaction.tries.frames > 0, now);
     gather_riders(request, probe);
-    flight_note_begin(request, &turn->frame.pdu);
+    flight_note_begin(request, &turn->frame.pdu, choice->priority);
     transaction_note_sent(request, &turn->frame.pdu, probe, now);
     turn->choice = *choice;
     request->serving = &turn->choice;
@@ -232,7 +232,7 @@ void turn_release(struct request *request, bool timed_out, time_us now)
     const struct turn *turn = CONTAINER_OF(request->serving, struct turn, choice);
     clear_leftovers(bus, turn, now);
     if (turn->result == TURN_ANSWERED)
-        flight_note_answer(request, now - turn->started_at, now);
+        flight_note_answer(request, turn->had_company, now - turn->started_at, now);
     scheduler_charge(&turn->choice, cost_us(&bus->line, turn, now), timed_out, now);
     queue_end_serving(request);
 }
@@ -337,7 +337,7 @@ static void leave_line(struct bus *bus, struct turn *turn, time_us now)
     bool is_answered = turn->result == TURN_ANSWERED;
     for (struct link *at = turn->in_line.next; is_answered && at != &line->turns; at = at->next)
         patience_restart(CONTAINER_OF(at, struct turn, in_line), now);
-    flight_note_end(turn->device, turn->is_for_write);
+    flight_note_end(turn->device, turn->is_for_write, turn->choice.priority);
     meter_add(&bus->busy_us, (uint64_t)cost_us(line, turn, now) / config_in_flight(&bus->config),
               now);
     list_append(&line->spare_turns, &turn->in_line);

@@ -1,5 +1,7 @@
 #include "gateway/master/session.h"
 
+#include "gateway/device/device.h"
+
 #include <stdlib.h>
 
 #define HALF_CLOSE_US (100 * MILLISECONDS)
@@ -108,8 +110,11 @@ static void note_departure(struct session *session, time_us now)
     session->end_noted = true;
     if (session->was_backed_up || now - session->receiver.last_byte_at < HALF_CLOSE_US)
         return;
-    LIST_EACH (at, &session->master->pending)
-        CONTAINER_OF(at, struct request, in_master)->transaction.left_at = now;
+    LIST_EACH (at, &session->master->pending) {
+        struct request *request = CONTAINER_OF(at, struct request, in_master);
+        request->transaction.left_at = now;
+        bus_wake(request->device->bus); /* The line may be making room for it. */
+    }
 }
 
 struct session_action session_step(struct session *session, time_us now)

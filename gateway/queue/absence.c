@@ -79,9 +79,11 @@ static bool silence_is_evidence(const struct request *request)
 }
 
 /* A request may fail long after its frames were lost, and the device have spoken in between. */
-static bool has_lost_frame_for_each(const struct presence *presence)
+static bool has_lost_frame_for_each(const struct device *device)
 {
-    return presence->lost_frames > presence->failed_requests || !presence->has_answered;
+    const struct presence *presence = &device->presence;
+    return presence->lost_frames > presence->failed_requests ||
+           (!presence->has_answered && !device->takes_company);
 }
 
 static void note_failure(const struct request *request, time_us now)
@@ -125,7 +127,7 @@ void absence_note_end(const struct request *request, bool answered, time_us now)
         /* A retry that has kept nobody waiting is free. */
         unsigned frames = queue_holds_only(request) ? count_max(transaction->tries.frames, 1) : 1;
         pay_for_test(device, transaction->line_us / frames, now);
-    } else if (unreachable || (!transaction->heard && has_lost_frame_for_each(&device->presence))) {
+    } else if (unreachable || (!transaction->heard && has_lost_frame_for_each(device))) {
         note_failure(request, now);
     }
     if (!request->is_read && transaction->sent) {

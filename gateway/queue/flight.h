@@ -1,13 +1,15 @@
 /* Which frames may be under way together. A bus takes one at a time, unless `in_flight` declares
- * that its transaction IDs tell the replies apart. Even then, only the first try of an ordinary
- * read goes with any others:
+ * that its transaction IDs tell the replies apart. Even then, only an ordinary read goes with any
+ * others:
  *
- * - A write or a second try has its device to itself. Once it has been chosen, the device is
- *   reserved for it: the frames that are under way end first, and no further one follows them.
+ * - A write, or a read that has met silence, has its device to itself. Once it has been chosen, the
+ *   device is reserved for it: the frames that are under way end first, and none follows them.
  * - A device that has fallen silent, or has an `interval`, gets one frame at a time.
  * - A frame that may cost the connection has the whole bus to itself, and so has one whose reply
  *   may come without its ID.
- * - One write is under way at a time, so a lost connection leaves no more than one in doubt. */
+ * - One write is under way at a time, so a lost connection leaves no more than one in doubt.
+ * - A connection may be lost because its device cannot take two frames. Unless the device has shown
+ *   that it can, the bus then takes one at a time for a while. */
 #pragma once
 
 #include "gateway/base/meter.h"
@@ -25,10 +27,14 @@ enum company {
 
 /* Each bus has one of these. */
 struct flight {
-    unsigned frames;        /* So many are under way. */
-    bool has_write;         /* One of them is a write. */
-    bool is_closed;         /* One of them keeps no company. */
-    unsigned answers;       /* So many have been answered since the port opened, up to two. */
+    unsigned frames;         /* So many are under way. */
+    bool has_write;          /* One of them is a write. */
+    bool is_closed;          /* One of them keeps no company. */
+    unsigned answers;        /* So many have been answered since the port opened, up to two. */
+    unsigned shared_answers; /* So many of them had company, likewise. */
+    bool is_proven;          /* A connection has given two such answers. */
+    time_us wary_until;
+    unsigned by_priority[PRIORITY_COUNT]; /* These count the frames that are under way. */
     struct meter queued_us; /* For so long, reads that were answered have kept others waiting. */
 };
 
@@ -36,12 +42,19 @@ struct flight {
 struct device_flight {
     unsigned frames;
     struct request *reserved_for; /* This is NULL if any request may go. */
+    unsigned displaced;           /* So many frames were under way when it was reserved. */
 };
 
 void flight_note_opening(struct flight *flight);
 
+/* The port has gone, and the turns that are under way have yet to end. */
+void flight_note_loss(struct flight *flight, time_us now);
+
 /* True if the bus has room for another frame. */
-bool flight_has_room(const struct bus *bus);
+bool flight_has_room(const struct bus *bus, time_us now);
+
+/* Returns how many places the request's next frame takes up, its own or those that it empties. */
+unsigned flight_weight(const struct request *request);
 
 /* True if the request cannot be chosen until a frame has ended. */
 bool flight_holds_back(const struct request *request);
@@ -56,13 +69,14 @@ enum clearance {
 enum clearance flight_clear(struct request *request);
 
 /* A frame with this PDU is sent for the request. */
-void flight_note_begin(struct request *request, const struct pdu *sent);
+void flight_note_begin(struct request *request, const struct pdu *sent, enum priority priority);
 
 /* The request has no frame under way any more, or has left the queue. */
 void flight_release(struct request *request);
 
 /* The request's frame has been answered, after `took_us`. */
-void flight_note_answer(const struct request *request, time_us took_us, time_us now);
+void flight_note_answer(const struct request *request, bool had_company, time_us took_us,
+                        time_us now);
 
 /* A frame to the device has had its turn. */
-void flight_note_end(struct device *device, bool is_for_write);
+void flight_note_end(struct device *device, bool is_for_write, enum priority priority);

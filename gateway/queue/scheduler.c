@@ -61,17 +61,22 @@ static time_us ready_at(const struct request *request)
     return time_max(at, device_rest(request->device, false, transaction_may_test(request)).until);
 }
 
-/* The highest class that is ready, unless a lower one has earned its next frame. */
-static int choose_class(const struct scheduler *scheduler, const struct candidate best[])
+/* The highest class that is ready, unless a lower one has earned its next frame. A frame that would
+ * empty places which a higher class is using must be earned too. */
+static int choose_class(const struct bus *bus, const struct candidate best[])
 {
     int chosen = NONE;
+    bool is_under_higher = false;
     for (int priority = 0; priority < PRIORITY_COUNT; priority++) {
-        if (!best[priority].request)
-            continue;
-        time_us price_us = transaction_estimate_us(best[priority].request) *
-                           (LOWER_CLASS_SHARE - 1) / LOWER_CLASS_SHARE;
-        if (chosen == NONE || scheduler->classes[priority].owed_us > price_us)
+        const struct request *request = best[priority].request;
+        unsigned weight = request ? flight_weight(request) : 0;
+        bool is_outranked = chosen != NONE || (is_under_higher && weight > 1 &&
+                                               request->device->flight.reserved_for != request);
+        if (request && (!is_outranked || bus->scheduler.classes[priority].owed_us >
+                                             weight * transaction_estimate_us(request) *
+                                                 (LOWER_CLASS_SHARE - 1) / LOWER_CLASS_SHARE))
             chosen = priority;
+        is_under_higher |= bus->flight.by_priority[priority] > 0;
     }
     return chosen;
 }
@@ -131,7 +136,7 @@ struct choice scheduler_choose(struct bus *bus, time_us writes_from, time_us now
         best[priority] = find_candidate(&bus->ranking.classes[priority], &choice.retry_at, now);
         choice.masters[priority] = best[priority].request ? bus->ranking.masters[priority] : 0;
     }
-    int chosen = choose_class(&bus->scheduler, best);
+    int chosen = choose_class(bus, best);
     if (chosen == NONE)
         return choice;
 
@@ -141,6 +146,7 @@ struct choice scheduler_choose(struct bus *bus, time_us writes_from, time_us now
         choice.request = held_up_by_timeout(bus, &choice, now);
     if (!choice.request)
         choice.request = best[chosen].request;
+    choice.weight = flight_weight(choice.request);
     return choice;
 }
 
@@ -217,7 +223,7 @@ void scheduler_charge(const struct choice *choice, time_us cost_us, bool timed_o
     if (!request->transaction.is_test)
         *fair_us =
             time_max(*fair_us + cost_us / choice->masters[choice->priority], choice->spent_us);
-    charge_classes(scheduler, choice, cost_us);
+    charge_classes(scheduler, choice, choice->weight * cost_us);
     request->transaction.line_us += cost_us;
     if (timed_out)
         scheduler->timed_out_at = now;

@@ -19,6 +19,7 @@ struct choice {
     struct request *request; /* or NULL */
     time_us retry_at;        /* with none: when one that is waiting will be ready, or NEVER */
     enum priority priority;  /* its own, or what it was lent */
+    unsigned weight;         /* how many of the bus's places it takes up */
     time_us spent_us;        /* by the master for whose sake it goes */
     unsigned masters[PRIORITY_COUNT]; /* how many were waiting in each class that had one ready */
 };

@@ -172,6 +172,14 @@ static enum progress start_next_part(struct transaction *transaction)
     return PROGRESS_WAITS;
 }
 
+void transaction_forget_parts(struct request *request)
+{
+    if (request->is_read && request->transaction.done > 0) {
+        request->transaction.done = 0;
+        start_next_part(&request->transaction);
+    }
+}
+
 /* Nobody gets an exception for a read that they did not make. */
 static enum progress fall_back(struct request *request, time_us now)
 {

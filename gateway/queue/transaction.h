@@ -95,6 +95,9 @@ void transaction_take_shared_loss(struct request *request);
 void transaction_take_miss(struct request *request, bool probe, enum miss miss, time_us spent_us,
                            time_us now);
 
+/* A read that goes in parts starts again, since another device may answer the rest. */
+void transaction_forget_parts(struct request *request);
+
 /* True if `retries` allows another frame after so many more failures. */
 bool transaction_has_try(const struct request *request, int failures);
 

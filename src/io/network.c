@@ -278,7 +278,10 @@ static void lose_connection(struct port *port, ssize_t result)
     /* TLS 1.3 refuses a certificate only after the handshake, however long that takes. */
     bool refused_by_tls = channel->tls && result == IO_FAILED;
     time_us lasted_us = clock_now() - port->opened_at;
-    bool sound = network->use >= ANSWERED || (!refused_by_tls && lasted_us >= LASTED_US);
+    /* A standby PLC may take connections, and close them when it is asked. */
+    bool may_be_standby = network->use == ASKED && port->settings->standby_count > 0;
+    bool sound =
+        network->use >= ANSWERED || (!refused_by_tls && !may_be_standby && lasted_us >= LASTED_US);
     if (sound) {
         network->suspect = false;
         network->failures = 0;
@@ -337,10 +340,19 @@ static void note_serial(struct port *port, uint32_t serial)
                  port->place, serial, port->advice.reason);
 }
 
+static void send_to_stick(struct port *port, const uint8_t *rtu, size_t length)
+{
+    struct network_port *network = network_of(port);
+    uint8_t frame[SOLARMAN_FRAME_MAX];
+    uint32_t serial = port->settings->logger ? port->settings->logger : network->heard_serial;
+    transmit(port, frame, solarman_wrap(network->stick, serial, rtu, length, frame, clock_now()));
+}
+
 /* Gives the RTU frames among what has come. `size` must hold the stick's whole buffer. */
 static size_t receive_from_stick(struct port *port, uint8_t *bytes, size_t size)
 {
-    struct solarman *stick = network_of(port)->stick;
+    struct network_port *network = network_of(port);
+    struct solarman *stick = network->stick;
     struct solarman_frame frame;
     size_t count = 0;
     assert(size >= sizeof stick->bytes);
@@ -348,10 +360,14 @@ static size_t receive_from_stick(struct port *port, uint8_t *bytes, size_t size)
     stick->length += came;
     while (
         solarman_unwrap(stick, port->settings->logger, &frame, (uint32_t)time(NULL), clock_now())) {
+        bool lacked_serial = port->settings->logger == 0 && network->heard_serial == 0;
         note_serial(port, frame.serial);
         if (frame.kind == SOLARMAN_REPORT) {
             transmit(port, frame.bytes, frame.length);
-        } else if (frame.kind == SOLARMAN_REPLY) {
+        } else if (frame.kind == SOLARMAN_REFUSAL && lacked_serial && frame.serial != 0 &&
+                   stick->asked_is_read) {
+            send_to_stick(port, stick->asked, stick->asked_length);
+        } else if (frame.kind != SOLARMAN_OTHER) {
             memcpy(bytes + count, frame.bytes, frame.length);
             count += frame.length;
         }
@@ -378,14 +394,8 @@ static size_t network_read(struct port *port, uint8_t *bytes, size_t size)
 static void network_write(struct port *port, const uint8_t *bytes, size_t length)
 {
     struct network_port *network = network_of(port);
-    uint8_t frame[SOLARMAN_FRAME_MAX];
     network->use = network->use >= ANSWERED ? ASKED_AGAIN : ASKED;
-    if (network->stick) {
-        uint32_t serial = port->settings->logger ? port->settings->logger : network->heard_serial;
-        length = solarman_wrap(network->stick, serial, bytes, length, frame, clock_now());
-        bytes = frame;
-    }
-    transmit(port, bytes, length);
+    (network->stick ? send_to_stick : transmit)(port, bytes, length);
 }
 
 static void network_acknowledge(struct port *port)

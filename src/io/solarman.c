@@ -71,6 +71,11 @@ size_t solarman_wrap(struct solarman *stick, uint32_t serial, const uint8_t *rtu
 {
     stick->length = 0; /* What seemed the start of a frame must not swallow this one's reply. */
     stick->asked_at[++stick->sequence] = now;
+    struct pdu request;
+    pdu_set(&request, rtu + 1, length - framing_rtu.overhead);
+    stick->asked_is_read = pdu_is_read(&request);
+    stick->asked_length = length;
+    memmove(stick->asked, rtu, length);
     memset(frame + HEADER, 0, REQUEST_LEAD);
     frame[HEADER] = TYPE_INVERTER;
     memcpy(frame + HEADER + REQUEST_LEAD, rtu, length);
@@ -111,8 +116,7 @@ static void take_reply(struct solarman *stick, const uint8_t *bytes, size_t payl
     time_us asked_at = stick->asked_at[sequence];
     bool is_awaited =
         asked_at != 0 && (sequence == stick->sequence || now < asked_at + OVERTAKEN_US);
-    if (!is_awaited || bytes[HEADER] != TYPE_INVERTER ||
-        payload_length < REPLY_LEAD + RTU_REPLY_MIN || payload_length > REPLY_LEAD + FRAME_MAX)
+    if (!is_awaited || bytes[HEADER] != TYPE_INVERTER || payload_length > REPLY_LEAD + FRAME_MAX)
         return;
     const uint8_t *rtu = bytes + HEADER + REPLY_LEAD;
     /* Exception 5 announces a second reply. */
@@ -121,6 +125,19 @@ static void take_reply(struct solarman *stick, const uint8_t *bytes, size_t payl
     frame->kind = SOLARMAN_REPLY;
     frame->length = without_padding(rtu, payload_length - REPLY_LEAD);
     memcpy(frame->bytes, rtu, frame->length);
+}
+
+/* A stick sends a code in place of the RTU frame if its inverter is silent, or the serial is wrong.
+ * It is a gateway, so this becomes a gateway's word for that. */
+static void take_refusal(struct solarman *stick, const uint8_t *bytes, struct solarman_frame *frame)
+{
+    if (bytes[SEQUENCE_AT] != stick->sequence || stick->asked_at[stick->sequence] == 0)
+        return;
+    struct frame exception = {.address = stick->asked[0]};
+    pdu_make_exception(&exception.pdu, stick->asked[1], EXCEPTION_NO_REPLY);
+    stick->asked_at[stick->sequence] = 0;
+    frame->kind = SOLARMAN_REFUSAL;
+    frame->length = framing_rtu.encode(&exception, frame->bytes);
 }
 
 /* A stick expects a receipt for its handshake, data, information, heartbeat and report. */
@@ -153,6 +170,8 @@ bool solarman_unwrap(struct solarman *stick, uint32_t serial, struct solarman_fr
         frame->serial = is_reply ? get_long(bytes + SERIAL_AT) : 0;
         if (!is_reply)
             take_report(bytes, frame, unix_time);
+        else if (length < REPLY_LEAD + RTU_REPLY_MIN)
+            take_refusal(stick, bytes, frame);
         else if (serial == 0 || frame->serial == serial)
             take_reply(stick, bytes, (size_t)length, frame, now);
         at += HEADER + (size_t)length + TRAILER;

@@ -17,15 +17,20 @@ enum {
 struct solarman {
     uint8_t sequence;                     /* The last request had this number. */
     time_us asked_at[SOLARMAN_SEQUENCES]; /* This is 0 for a number that awaits no reply. */
-    size_t length;                        /* So many of `bytes` have come, and are not used up. */
+    uint8_t asked[FRAME_MAX];             /* This is the RTU frame of the last request. */
+    size_t asked_length;
+    bool asked_is_read;
+    size_t length; /* So many of `bytes` have come, and are not used up. */
     uint8_t bytes[SOLARMAN_FRAME_MAX];
 };
 
 struct solarman_frame {
     enum {
-        SOLARMAN_REPLY,  /* `bytes` is the RTU frame in it. */
-        SOLARMAN_REPORT, /* It is a heartbeat or the like, and `bytes` is the receipt to send. */
-        SOLARMAN_OTHER,  /* It is a refusal, or somebody else's reply. */
+        SOLARMAN_REPLY,   /* `bytes` is the RTU frame in it. */
+        SOLARMAN_REPORT,  /* It is a heartbeat or the like, and `bytes` is the receipt to send. */
+        SOLARMAN_REFUSAL, /* The stick has no reply to the last request. `bytes` is exception 0x0B.
+                           */
+        SOLARMAN_OTHER,   /* It is somebody else's reply, or a late one. */
     } kind;
     uint32_t serial; /* A reply or a refusal names this stick. It is 0 in any other frame. */
     size_t length;

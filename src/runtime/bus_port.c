@@ -152,7 +152,10 @@ static void on_changed(void *context)
     time_us now = clock_now();
     const char *loss = port->state == PORT_DOWN ? port->reason : NULL;
     if (!loss && bus_asked_address(bus_port->bus) != NONE) {
-        loss = "the connection closed during a request; reconnecting";
+        loss = bus_asked_count(bus_port->bus) > 1
+                   ? "the connection closed while several requests were under way; if this "
+                     "repeats, lower in_flight"
+                   : "the connection closed during a request; reconnecting";
         port_warn(port, loss);
     }
     if (loss)

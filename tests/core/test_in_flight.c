@@ -251,3 +251,81 @@ TEST(requests_that_queue_draw_advice_that_needs_consent)
     reconfigure();
     advises("");
 }
+
+static void lose_connection(void)
+{
+    port_goes(PORT_OPENING);
+    port_goes(PORT_UP);
+}
+
+TEST(a_device_that_closes_under_two_requests_then_gets_one_at_a_time)
+{
+    allow(2);
+    goes_out(A, 1, 1);
+    goes_out(B, 1, 2);
+    asks(C, read_of(1, 3));
+    lose_connection();
+    for (int i = 0; i < 3; i++) {
+        const struct frames *sent = &rig.ports[DRIVES].sent;
+        unsigned address = sent->ring[sent->checked].bytes.data[9];
+        unsigned id = sends_tcp(read_of(1, address));
+        sends_nothing(20 * MS);
+        comes_back(address - 1, id, 1, address);
+    }
+}
+
+TEST(the_reads_of_a_connection_that_took_several_go_together_again_after_its_loss)
+{
+    allow(4);
+    unsigned a = goes_out(A, 1, 1), b = goes_out(A, 1, 2);
+    comes_back(A, a, 1, 1);
+    comes_back(A, b, 1, 2);
+    for (unsigned address = 1; address <= 4; address++)
+        goes_out(A, 1, address);
+    lose_connection();
+    time_us opened_at = rig.now;
+    for (unsigned address = 1; address <= 4; address++)
+        sends_tcp(read_of(1, address));
+    assert_time(rig.now, opened_at);
+}
+
+TEST(a_low_write_empties_the_places_of_higher_reads_only_for_its_tenth)
+{
+    allow(4);
+    give_priority(B, PRIORITY_LOW);
+    add_client();
+    for (int i = 0; i < 2; i++) {
+        unsigned id = goes_out(D, 1, 0);
+        wait_for(50 * MS);
+        comes_back(D, id, 1, 0);
+    }
+    unsigned ids[] = {goes_out(A, 1, 0), goes_out(A, 1, 1), goes_out(A, 1, 2)};
+    asks(B, WRITE);
+    for (unsigned i = 0; i < 3; i++) {
+        comes_back(A, ids[i], 1, i);
+        goes_out(A, 1, i);
+    }
+}
+
+TEST(a_slow_devices_first_burst_does_not_put_it_offline)
+{
+    allow(4);
+    device_plan(1)->timeout_kind = TIMEOUT_LEARNT;
+    for (enum who who = A; who < WHO_COUNT; who++)
+        goes_out(who, 1, 0 + who);
+    wait_for(1100 * MS);
+    assert_int_equal(counted(FAULT_OFFLINE), 0);
+}
+
+TEST(a_read_in_parts_starts_again_at_another_address)
+{
+    allow(2);
+    device_plan(1)->max_read = 2;
+    asks(A, "01 03 00 00 00 04");
+    hears(mbap(sends_tcp("01 03 00 00 00 02"), "01 03 04 00*4"));
+    sends_tcp("01 03 00 02 00 02");
+    port_goes(PORT_OPENING);
+    bus_note_move(gateway_bus(rig.gateway, DRIVES), "moved", rig.now);
+    port_goes(PORT_UP);
+    sends_tcp("01 03 00 00 00 02");
+}

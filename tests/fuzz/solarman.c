@@ -15,7 +15,7 @@ static size_t feed(struct solarman *stick, const uint8_t *bytes, size_t length)
     stick->length += length;
     size_t held = stick->length;
     while (solarman_unwrap(stick, 0, &frame, 0, 2))
-        passed += frame.kind == SOLARMAN_REPLY ? frame.length : 0;
+        passed += frame.kind == SOLARMAN_REPLY || frame.kind == SOLARMAN_REFUSAL ? frame.length : 0;
     if (passed > held || stick->length == sizeof stick->bytes)
         abort();
     return passed;

@@ -43,6 +43,13 @@ def test_a_device_that_answers_to_any_unit_id_is_one_device(sim):
     assert "units = 1-4\n" in scan(line, "--slaves", "1-4")
 
 
+def test_a_device_that_refuses_other_unit_ids_is_listed_by_its_own(sim):
+    line = sim.line(protocol="tcp").device("0-255")
+    line.fault("0-9", "exception", code=4)
+    line.fault("11-255", "exception", code=4)
+    assert "units = 10\n" in scan(line)
+
+
 def test_a_stick_tells_its_serial_number(sim, start):
     line = sim.line(protocol="solarman", logger=2712345678).device(1)
     config = scan(line, "--protocol", "solarman", "--slaves", "1")

@@ -54,6 +54,13 @@ def test_a_silent_device_is_left_and_its_write_is_not_sent_again(sim, start, tmp
     assert pair.b.get(1, "holding", 9) == 1009
 
 
+def test_a_standby_that_closes_when_it_is_asked_is_left(sim, start):
+    standby, active = (sim.line(name, protocol="tcp").device(1) for name in "ab")
+    standby.fault(1, "close")
+    keys = {"connect": f"{standby.endpoint}, {active.endpoint}", "connect_delay": "500ms"}
+    assert wait_answer(start(listener() + section("bus plc", units=1, **keys)).master()) == 1000
+
+
 def test_the_bus_is_down_only_when_every_address_has_failed(sim, start, tmp_path):
     pair = Pair(sim, start, tmp_path)
     pair.a.unplug()

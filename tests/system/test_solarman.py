@@ -54,6 +54,11 @@ def test_only_the_reply_to_our_request_counts_and_heartbeats_get_receipts(start)
             stick.sendall(bytes([byte]))
         assert master.receive()[2] == data_pdu(4)
 
+        master.send(read_pdu(5))  # Its inverter is asleep.
+        sequence = receive(stick.fileno(), 36)[5]
+        stick.sendall(v5(0x1510, sequence, bytes([2, 1]) + bytes(12) + b"\5\0"))
+        assert master.receive()[2] == bytes([0x83, 0x0B])
+
 
 @pytest.mark.parametrize("logger, works", [("auto", True), (17, False)])
 def test_a_missing_or_wrong_serial_is_named(sim, start, tmp_path, logger, works):

@@ -133,9 +133,8 @@ static time_us ask_witness(struct visit *visit, time_us timeout_us)
 }
 
 /* A server that says nothing for absent units is not waited for. The witness is asked next, and its
- * reply shows that the server is done with them. Returns false if that reply was held up, so that
- * the server may have had no time for some of them. */
-static bool glance_at(struct visit *visit, const uint8_t *units, size_t count)
+ * reply shows that the server is done with them. Returns how long that took, or NEVER. */
+static time_us glance_at(struct visit *visit, const uint8_t *units, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         progress_step(&visit->scan->progress, visit->verdicts[units[i]] == UNASKED, "unit %u",
@@ -146,7 +145,7 @@ static bool glance_at(struct visit *visit, const uint8_t *units, size_t count)
     time_us took_us = ask_witness(visit, time_max(FIRST_PATIENCE_US, device_patience_us(visit)) +
                                              visit->scanner.slowest_us);
     follow_up(visit);
-    return took_us <= 2 * visit->scan->findings[visit->witness].response_us + GLANCE_US;
+    return took_us;
 }
 
 /* Lists the units that are still to be found, the customary ones first. */
@@ -163,12 +162,16 @@ static size_t list_missing(const struct scan *scan, uint8_t units[UNIT_COUNT])
     return count;
 }
 
-/* True if no unit ID was asked for by name, and each of the customary ones has been answered. */
-static bool answers_to_any_id(const struct scan *scan)
+/* True if no unit ID was asked for by name, and each of the customary ones has been answered: in
+ * any way, or with data. */
+static bool answers_to_any_id(const struct scan *scan, bool with_data)
 {
-    for (size_t i = 0; i < sizeof customary; i++)
-        if (bit_get(scan->wanted.bits, customary[i]) && !scan->findings[customary[i]].present)
+    for (size_t i = 0; i < sizeof customary; i++) {
+        const struct finding *finding = &scan->findings[customary[i]];
+        if (bit_get(scan->wanted.bits, customary[i]) &&
+            (!finding->present || (with_data && finding->exception)))
             return false;
+    }
     return !scan->has_named_units;
 }
 
@@ -176,24 +179,28 @@ static void scan_pass(struct visit *visit, int64_t later_passes)
 {
     struct scan *scan = visit->scan;
     uint8_t units[UNIT_COUNT];
-    size_t count = list_missing(scan, units), group_max = GLANCES_MAX;
+    size_t count = list_missing(scan, units), group_max = scan->timeout_us ? 0 : GLANCES_MAX;
     progress_begin(&scan->progress, (int64_t)count, (int64_t)count * later_passes, "reading %s",
                    phrase_span(visit->probe).text);
     for (size_t at = 0;
-         at < count && scanner_is_running(&visit->scanner) && !answers_to_any_id(scan);) {
-        if (visit->witness == NONE || visit->is_gateway || !visit->was_silent || scan->timeout_us) {
+         at < count && scanner_is_running(&visit->scanner) && !answers_to_any_id(scan, true);) {
+        if (visit->witness == NONE || visit->is_gateway || !visit->was_silent || group_max == 0) {
             if (!scan->findings[units[at]].present)
                 visit_unit(visit, units[at], FIRST_PATIENCE_US);
             visit->was_silent |= visit->verdicts[units[at++]] == SILENT;
             continue;
         }
         /* A slow witness is asked less often, so that it takes half of the time at most. */
-        size_t group = (size_t)time_min(1 + scan->findings[visit->witness].response_us / GLANCE_US,
-                                        (time_us)count_min(group_max, count - at));
-        if (glance_at(visit, units + at, group) || group == 1)
-            at += group;
-        else
+        time_us usual_us = scan->findings[visit->witness].response_us;
+        size_t group = count_min(count_min(group_max, count - at), 1 + usual_us / GLANCE_US);
+        time_us took_us = glance_at(visit, units + at, group);
+        if (took_us == NEVER) /* The server drops what comes while it is busy. */
+            group_max = 0;
+        else if (group > 1 &&
+                 took_us > 2 * usual_us + GLANCE_US) /* Its queue may have overflowed. */
             group_max = 1;
+        else
+            at += group;
     }
 }
 
@@ -228,19 +235,27 @@ static bool find_connect_delay(struct visit *visit, unsigned unit, time_us patie
 }
 
 /* Asks until anything at all comes back, and returns how many requests that took. The first unit is
- * waited for long, in case the device is slow, and is asked twice, in case it was deaf. */
+ * waited for long, in case the device is slow, and is asked twice, in case it was deaf. The others
+ * get little time, since a late reply is heard too. */
 static unsigned make_contact(struct visit *visit)
 {
     struct scanner *scanner = &visit->scanner;
     uint8_t units[UNIT_COUNT];
-    size_t count = count_min(list_missing(visit->scan, units), sizeof customary);
+    size_t count = list_missing(visit->scan, units);
     unsigned asked = 1;
     progress_begin(&visit->scan->progress, (int64_t)count + 1, 0, "making contact");
     scanner->bears_closing = true;
     visit_unit(visit, units[0], PATIENCE_US);
-    for (; asked <= count && unit_set_count(&scanner->heard) == 0 && !scanner->was_closed; asked++)
-        visit_unit(visit, units[asked - 1], FIRST_PATIENCE_US);
+    for (; asked <= count && unit_set_count(&scanner->heard) == 0 && !scanner->was_closed;
+         asked++) {
+        progress_step(&visit->scan->progress, 1, "unit %u", units[asked - 1]);
+        look_for(visit, units[asked - 1], asked <= sizeof customary ? 1 * SECONDS : GLANCE_US);
+    }
+    if (unit_set_count(&scanner->heard) == 0 && !scanner->was_closed)
+        scanner_listen(scanner, FIRST_PATIENCE_US);
+    follow_up(visit);
     scanner->bears_closing = false;
+    visit->was_silent = asked > 2;
     return asked;
 }
 
@@ -287,13 +302,23 @@ static void want_own_ids(struct scan *scan, bool is_wanted)
     }
 }
 
-static void keep_only_witness(struct visit *visit)
+/* The units that count are those whose answer is not the one that most IDs get, or else the first.
+ */
+static void keep_true_units(struct visit *visit)
 {
     struct scan *scan = visit->scan;
-    progress_say(&scan->progress, "it answers to every unit ID that was tried, so it is taken for "
-                                  "one device; --slaves 1-247 lists them all");
+    unsigned counts[UINT8_MAX + 1] = {0}, common = 0;
+    for (unsigned unit = 0; unit < UNIT_COUNT; unit++) {
+        unsigned answer = scan->findings[unit].exception;
+        counts[answer] += scan->findings[unit].present;
+        common = counts[answer] > counts[common] ? answer : common;
+    }
+    bool are_alike = common == 0 || counts[common] == scan_found(scan);
+    progress_say(&scan->progress,
+                 "it answers to unit IDs that are not its own; --slaves 1-247 lists them all");
     for (int unit = 0; unit < UNIT_COUNT; unit++)
-        scan->findings[unit].present &= unit == visit->witness;
+        scan->findings[unit].present &=
+            are_alike ? unit == visit->witness : scan->findings[unit].exception != common;
 }
 
 enum status scan_network(struct scan *scan)
@@ -310,12 +335,8 @@ enum status scan_network(struct scan *scan)
         if (pass == 0 || reconnect(&visit))
             scan_pass(&visit, (int64_t)(scan->probe_count - pass - 1));
     }
-    if (visit.witness == NONE && !visit.is_gateway && !scan->timeout_us) {
-        scanner_listen(&visit.scanner, PATIENCE_US - FIRST_PATIENCE_US);
-        follow_up(&visit);
-    }
-    if (answers_to_any_id(scan))
-        keep_only_witness(&visit);
+    if (answers_to_any_id(scan, false))
+        keep_true_units(&visit);
     scan_identify(scan, ask_device, &visit);
     scanner_destroy(&visit.scanner);
     if (visit.scanner.status != STATUS_OK)
