@@ -9,7 +9,7 @@
 #include <stdio.h>
 
 enum {
-    PROFILE_POINTS_MAX = 1024,
+    PROFILE_POINTS_MAX = 4096,
     PROFILE_COMMANDS_MAX = 256,
     COMMAND_STEPS_MAX = 32,
     COMMAND_REQUESTS_MAX = 16,
@@ -121,6 +121,7 @@ struct profile {
     size_t exception_count;
     const struct point *points; /* in the order of the file, as are the commands */
     size_t point_count;
+    const struct point *const *by_address; /* the same points, by where their `read_span` starts */
     const struct command *commands;
     size_t command_count;
 
@@ -130,6 +131,11 @@ struct profile {
 
     const struct section *device_section; /* for the configuration, which layers it */
 };
+
+static inline bool span_starts_before(struct span a, struct span b)
+{
+    return a.table != b.table ? a.table < b.table : a.first < b.first;
+}
 
 /* Loads a built-in profile, or a file if the name has a "/" or a "." in it. Returns NULL if there
  * is any error, after writing them all to `errors` as "FILE:LINE: cause". */

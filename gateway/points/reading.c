@@ -3,6 +3,7 @@
 #include "gateway/base/number.h"
 
 #include <assert.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -10,18 +11,10 @@ enum {
     EXPONENT_MAX = 10 /* SunSpec's. Its mark for "not implemented" lies beyond. */
 };
 
-static bool starts_before(struct span a, struct span b)
+static int compare_to_readable(const void *key, const void *item)
 {
-    return a.table != b.table ? a.table < b.table : a.first < b.first;
-}
-
-static const struct point *first_wanted(const struct profile *profile, const bool *wanted)
-{
-    const struct point *first = NULL;
-    for (size_t i = 0; i < profile->point_count; i++)
-        if (wanted[i] && (!first || starts_before(profile->points[i].read_span, first->read_span)))
-            first = &profile->points[i];
-    return first;
+    const struct span *start = key, *readable = item;
+    return span_contains(*readable, *start) ? 0 : span_starts_before(*start, *readable) ? -1 : 1;
 }
 
 /* The longest read that may start with `start`. */
@@ -29,12 +22,11 @@ static struct span reach_of(const struct profile *profile, struct span start,
                             unsigned max_registers, unsigned max_bits)
 {
     unsigned longest = table_holds_bits(start.table) ? max_bits : max_registers;
-    struct span reach = start;
-    for (size_t i = 0; i < profile->readable_count; i++)
-        if (span_contains(profile->readable[i], start))
-            reach.count = count_min(longest, span_end(profile->readable[i]) - start.first);
-    reach.count = count_max(reach.count, start.count);
-    return reach;
+    const struct span *readable = bsearch(&start, profile->readable, profile->readable_count,
+                                          sizeof *readable, compare_to_readable);
+    if (readable)
+        start.count = count_max(start.count, count_min(longest, span_end(*readable) - start.first));
+    return start;
 }
 
 /* A device may change an exponent at any time, and its values with it. */
@@ -59,14 +51,18 @@ static size_t cover_wanted(const struct profile *profile, bool *wanted, unsigned
                            unsigned max_bits, struct reading *readings)
 {
     size_t planned = 0;
-    for (const struct point *first; (first = first_wanted(profile, wanted));) {
-        struct span span = first->read_span,
+    const struct point *const *end = profile->by_address + profile->point_count;
+    for (const struct point *const *first = profile->by_address; first < end; first++) {
+        if (!wanted[*first - profile->points])
+            continue;
+        struct span span = (*first)->read_span,
                     reach = reach_of(profile, span, max_registers, max_bits);
-        for (size_t i = 0; i < profile->point_count; i++) {
-            struct span needed = profile->points[i].read_span;
-            if (wanted[i] && span_contains(reach, needed)) {
+        for (const struct point *const *at = first;
+             at < end && span_overlaps(reach, (*at)->read_span); at++) {
+            struct span needed = (*at)->read_span;
+            if (wanted[*at - profile->points] && span_contains(reach, needed)) {
                 span.count = count_max(span.count, span_end(needed) - span.first);
-                wanted[i] = false;
+                wanted[*at - profile->points] = false;
             }
         }
         readings[planned++] = (struct reading){.span = span};
@@ -117,7 +113,8 @@ static bool divide(struct read_plan *plan)
         struct span span = profile->points[i].read_span;
         if (wanted[i] && span_contains(refused, span) && span.count == refused.count)
             return false;
-        wanted[i] = wanted[i] && only_in(plan->readings, plan->count, plan->done, span);
+        wanted[i] = wanted[i] && span_contains(refused, span) &&
+                    only_in(plan->readings, plan->count, plan->done, span);
     }
     plan->count--;
     memmove(next, next + 1, (plan->count - plan->done) * sizeof *next);
