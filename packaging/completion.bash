@@ -36,7 +36,7 @@ _mbgate() {
     read:-w | read:--watch) words="500ms 1s 2s 10s" ;;
     *:--baud | mbusd:-s) words="1200 2400 4800 9600 19200 38400 57600 115200" ;;
     *:--format | mbusd:-m) words="8N1 8E1 8O1 8N2 7E1" ;;
-    run:--direction | read:--direction | write:--direction) words="auto kernel rts" ;;
+    run:--direction | read:--direction | write:--direction | import:--direction) words="auto kernel rts" ;;
     run:--timeout) words="learnt auto" ;;
     scan:--direction) words="auto kernel rts gpio" ;;
     *:--direction-polarity) words="high low" ;;
@@ -44,6 +44,9 @@ _mbgate() {
     *:--protocol) words="rtu ascii iso1745" ;;
     *:--word-order | *:--byte-order) words="high-first low-first" ;;
     *:--numbering) words="wire from-1 modicon" ;;
+    *:--join) words="all none" ;;
+    *:--text-scales) words="divide multiply ignore" ;;
+    *:--limits) words="raw scaled" ;;
     *:--table) words="coil discrete holding input" ;;
     *:--type | read:-t | write:-t | import:-t)
         words="uint16 int16 uint32 int32 uint64 int64 float32 float64 bool text"

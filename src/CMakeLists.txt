@@ -3,12 +3,13 @@ pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 find_package(Threads REQUIRED)
 
 add_subdirectory(config)
+add_subdirectory(import)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS base/*.c io/*.c runtime/*.c services/*.c cli/*.c)
 list(FILTER sources EXCLUDE REGEX "/src/(io/tls\\.c$|services/(http|api|mqtt)/)")
 add_executable(mbgate ${sources})
-target_link_libraries(mbgate PRIVATE gateway config PkgConfig::UV PkgConfig::JANSSON PkgConfig::MODBUS
-                      Threads::Threads)
+target_link_libraries(mbgate PRIVATE gateway config import PkgConfig::UV PkgConfig::JANSSON
+                      PkgConfig::MODBUS Threads::Threads)
 file(GLOB_RECURSE seldom_run cli/*.c services/control/*.c services/status/*.c)
 set_source_files_properties(${seldom_run} PROPERTIES COMPILE_OPTIONS "${OPTIMISE_FOR_SIZE}")
 

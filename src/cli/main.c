@@ -12,7 +12,7 @@ static const struct {
     {"check", "check a configuration and print what it means", command_check},
     {"reload", "have a running gateway read its configuration again", command_reload},
     {"scan", "find the devices on a line, and print a configuration", command_scan},
-    {"import", "turn a register table into a profile", command_import},
+    {"import", "make a profile from a table or a SunSpec device", command_import},
     {"read", "read registers or named points", command_read},
     {"write", "write registers or points, or run a command", command_write},
     {"status", "show how a running gateway's buses, devices and masters are", command_status},

@@ -1,60 +1,20 @@
 """mbgate import, on tables in the shapes that makers and users give them."""
 
-import configparser
-import json
 import struct
 
 import pytest
 from gateway import ROOT, mbgate
+from importer import USAGE, Importer, column
 
-USAGE, BAD_FILE = 2, 3
 METER = (ROOT / "tests/fuzz/seeds/import/meter.csv").read_text()
 INVERTER = (ROOT / "tests/fuzz/seeds/import/inverter.tsv").read_text()
 INPUT = ("--table", "input")
 MODICON = ("--numbering", "modicon")
 
 
-class Importer:
-    def __init__(self, directory):
-        self.table, self.profile = directory / "table.csv", directory / "table.ini"
-
-    def run(self, table, *options):
-        self.table.write_bytes(table if isinstance(table, bytes) else table.encode())
-        result = mbgate("import", self.table, *options)
-        self.notes = result.stderr.replace(str(self.table), "")
-        return result
-
-    def points(self, table, *options):
-        """By name, each with its keys and those of [device]. The profile must load."""
-        result = self.run(table, *options)
-        assert result.returncode == 0, result.stderr
-        self.profile.write_text(result.stdout)
-        listed = mbgate("read", "--profile", self.profile, "--list", "--json")
-        assert (listed.returncode, listed.stderr) == (0, "")
-        self.listed = json.loads(listed.stdout)["points"]
-        ini = configparser.ConfigParser(default_section="device", interpolation=None, strict=False)
-        ini.read_string(result.stdout)
-        return {section.split()[1]: dict(ini[section]) for section in ini.sections()}
-
-    def show(self, keys, table, *options):
-        """Those keys of each point, in a string."""
-        points = self.points(table, *options).values()
-        return [" ".join(point[key] for key in keys.split() if key in point) for point in points]
-
-    def refusal(self, table, *options):
-        result = self.run(table, *options)
-        assert (result.returncode, result.stdout) == (BAD_FILE, "")
-        return self.notes
-
-
 @pytest.fixture
 def importer(tmp_path):
     return Importer(tmp_path)
-
-
-def column(header, cells):
-    rows = [f"{100 * number};p{number};{cell}" for number, cell in enumerate(cells)]
-    return "\n".join([f"Address;Name;{header}", *rows])
 
 
 def test_an_imported_profile_reads_the_device(importer, sim, start):
@@ -121,7 +81,7 @@ def test_function_codes_hex_addresses_and_scale_factors(importer):
 
 def test_numbering(importer):
     table = "Address,Name\n40001,a\n40002,b\n"
-    assert ":2: 40001 may mean two things; give --numbering" in importer.refusal(table)
+    assert ":2: 40001 may mean two things" in importer.refusal(table)
     assert "--numbering" in importer.refusal(table, "--table", "holding")
     assert importer.show("register", table, *MODICON) == ["40001", "40002"]
     assert importer.show("address", table, *INPUT, "--numbering", "wire") == ["40001", "40002"]
@@ -168,7 +128,8 @@ def test_spellings_of_types(importer):
     table = column("Type", [spelling for each in types.values() for spelling in each])
     expected = [name for name, each in types.items() for _ in each]
     assert importer.show("type word_order length", table, *INPUT) == expected
-    assert importer.show("type", column("Type", ["BCD", "U8", "U16", "U48"]), *INPUT) == ["uint16"]
+    unusual = column("Type", ["BCD", "U8", "U16", "U48"])
+    assert importer.show("type bit", unusual, *INPUT) == ["uint16 0-7", "uint16"]
     assert ':2: left out: the type "BCD" is not known' in importer.notes
     low = ("--word-order", "low-first")
     assert importer.show("word_order", column("Type", ["U32", ">f"]), *INPUT, *low) == [low[1], ""]
@@ -208,7 +169,7 @@ def test_scales(importer):
 
 def test_a_column_that_looks_like_scales_is_asked_about(importer):
     table = column("Precision", ["0.1", "1"])
-    assert "--column scale=3 or scale=none" in importer.refusal(table, *INPUT)
+    assert "--column scale=Precision" in importer.refusal(table, *INPUT)
     assert importer.show("scale", table, *INPUT, "--column", "scale=3") == ["0.1", ""]
     assert importer.show("scale", table, *INPUT, "--column", "scale=none") == ["", ""]
 
@@ -271,8 +232,8 @@ def test_limits(importer):
     def table(rows):
         return "Address,Name\n" + "".join(f"{number},p{number}\n" for number in range(rows))
 
-    assert len(importer.points(table(1030), *INPUT)) == 1024
-    assert ":1026: left out: a profile has at most 1024 points (also lines 1027-1031)" in (
+    assert len(importer.points(table(4102), *INPUT)) == 4096
+    assert ":4098: left out: a profile has at most 4096 points (also lines 4099-4103)" in (
         importer.notes
     )
     assert "more than 5000 rows" in importer.refusal(table(5001), *INPUT)

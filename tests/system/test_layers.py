@@ -9,7 +9,7 @@ from pathlib import PurePath
 import pytest
 from gateway import BUILD, ROOT
 
-LAYERS = ["base", "ini", "config", "io", "runtime", "services", "cli"]
+LAYERS = ["base", "ini", "config", "import", "io", "runtime", "services", "cli"]
 CORE_FOLDERS = (
     "base modbus match cache device diagnosis queue line line/listen control master . points"
 ).split()

@@ -27,23 +27,26 @@ enum {
 #define REMOTE_LETTERS "+:H:p:u:c:t:h"
 
 /* clang-format off */
-#define REMOTE_OPTIONS \
+#define REMOTE_REACH_OPTIONS \
     {"host", required_argument, NULL, 'H'}, \
     {"port", required_argument, NULL, 'p'}, \
     UNIT_OPTIONS('u'), \
     {"config", required_argument, NULL, 'c'}, \
-    {"type", required_argument, NULL, 't'}, \
-    {"profile", required_argument, NULL, OPTION_PROFILE}, \
     {"timeout", required_argument, NULL, OPTION_TIMEOUT}, \
-    {"word-order", required_argument, NULL, OPTION_WORD_ORDER}, \
-    {"byte-order", required_argument, NULL, OPTION_BYTE_ORDER}, \
     {"device", required_argument, NULL, OPTION_DEVICE}, \
     {"baud", required_argument, NULL, OPTION_BAUD}, \
     {"format", required_argument, NULL, OPTION_FORMAT}, \
     {"protocol", required_argument, NULL, OPTION_PROTOCOL}, \
     {"direction", required_argument, NULL, OPTION_DIRECTION}, \
     {"echo", no_argument, NULL, OPTION_ECHO}, \
-    {"set", required_argument, NULL, OPTION_SET}, \
+    {"set", required_argument, NULL, OPTION_SET}
+
+#define REMOTE_OPTIONS \
+    REMOTE_REACH_OPTIONS, \
+    {"type", required_argument, NULL, 't'}, \
+    {"profile", required_argument, NULL, OPTION_PROFILE}, \
+    {"word-order", required_argument, NULL, OPTION_WORD_ORDER}, \
+    {"byte-order", required_argument, NULL, OPTION_BYTE_ORDER}, \
     {"json", no_argument, NULL, OPTION_JSON}, \
     {"list", no_argument, NULL, OPTION_LIST}, \
     {"help", no_argument, NULL, 'h'}

@@ -1,7 +1,7 @@
-#include "src/config/import/sheet.h"
+#include "src/import/table/sheet.h"
 
 #include "src/base/utf8.h"
-#include "src/config/import/import.h"
+#include "src/import/table/table.h"
 #include "src/ini/text.h"
 
 #include <csv.h>
@@ -58,7 +58,7 @@ static char next_byte(const char **at)
     return (char)(code - FULL_WIDTH_FIRST + '!');
 }
 
-static const char *clean(struct arena *arena, const char *bytes, size_t length)
+const char *sheet_clean(struct arena *arena, const char *bytes, size_t length)
 {
     char *text = text_decode(arena, bytes, length), *out = text;
     for (const char *at = text; *at;) {
@@ -78,7 +78,7 @@ static void on_cell(void *bytes, size_t length, void *context)
     struct reader *reader = context;
     if (reader->cells.count == IMPORT_COLUMNS_MAX)
         return;
-    const char *cell = length ? clean(reader->arena, bytes, length) : "";
+    const char *cell = length ? sheet_clean(reader->arena, bytes, length) : "";
     *(const char **)array_add(reader->arena, &reader->cells, sizeof cell) = cell;
     if (*cell) {
         reader->row.filled_count++;

@@ -5,6 +5,10 @@
 #include "gateway/points/profile.h"
 #include "src/ini/arena.h"
 
+#define DIGITS "0123456789"
+#define TIMES "* x ×"
+#define RANGE_MARKS "~ - ... .. … to bis"
+
 /* Only the ASCII letters, in lower case, and the digits; cut where it gets long. */
 struct squeezed {
     char text[96];
@@ -15,8 +19,13 @@ struct squeezed squeeze(const char *text);
 /* `patterns` are shell patterns with one blank between them. Letter case does not matter. */
 bool matches_any(const char *text, const char *patterns);
 
+/* Moves past the first of the blank-separated `words` that stands at `*at`, and past blanks. */
+bool skip_any(const char **at, const char *words);
+
 /* Nothing; or "-", "n/a" and the like. */
 bool is_blank(const char *cell);
+bool is_yes(const char *cell);
+bool is_no(const char *cell);
 
 struct address_cell {
     unsigned number;
@@ -46,14 +55,15 @@ struct type_cell {
         TYPE_TEXT
     } kind;
     unsigned registers; /* 0 if the name leaves that open, as "signed" does */
+    unsigned bits;      /* of a value that is narrower than its register; else 0 */
+    unsigned text_size; /* the 16 of "String(16)", which counts characters or registers; or 0 */
     struct order order;
 };
 
 bool spell_type(const char *cell, struct type_cell *type);
 bool spell_order(const char *cell, struct order *order);
 
-/* A table's name; or, with `in_prose`, a sentence that names exactly one. */
-bool spell_table(const char *cell, bool in_prose, enum table *table);
+bool spell_table(const char *cell, enum table *table);
 
 /* Function codes, such as "03/06/16". */
 bool spell_functions(const char *cell, enum table *table, enum access *access);

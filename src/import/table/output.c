@@ -1,9 +1,7 @@
 /* Names the points, and writes the profile. */
-#include "src/config/import/draft.h"
+#include "src/import/table/draft.h"
 
-#include "gateway/modbus/names.h"
 #include "src/base/utf8.h"
-#include "src/ini/text.h"
 #include "src/ini/values.h"
 
 #include <ctype.h>
@@ -13,8 +11,7 @@ enum {
     STEM_MAX = 44,        /* leaves room in a name for what makes it unique */
     ACCENT_FIRST = 0x300, /* accents that follow their letter */
     ACCENT_LAST = 0x36F,
-    LABEL_MAX = 100,
-    NOTE_MAX = 400 /* so that the most points fit the largest file */
+    NOTE_MAX = 400
 };
 
 /* Latin-1's letters without their accents; nothing for other characters. */
@@ -71,22 +68,7 @@ static const char *name_for(struct importer *importer, const struct record *reco
     if (*stem && is_free(importer, stem))
         return stem;
     const char *name = arena_format(arena, "%s_%u", *stem ? stem : table, record->number.number);
-    return is_free(importer, name) ? name : arena_format(arena, "%s-%u", name, record->line);
-}
-
-/* A profile knows no escapes, so within quotes a double one becomes a single one. */
-static void write_text(struct arena *arena, const char *key, const char *text, size_t max,
-                       FILE *out)
-{
-    size_t length = strnlen(text, max);
-    while (length && (text[length] & 0xC0) == 0x80)
-        length--;
-    char *value = text_trim(arena_text(arena, text, length));
-    const char *quote = strpbrk(value, "#;\"'") ? "\"" : "";
-    for (char *at = value; (at = strchr(at, '"'));)
-        *at = '\'';
-    if (*value)
-        fprintf(out, "%s = %s%s%s\n", key, quote, value, quote);
+    return is_free(importer, name) ? name : arena_format(arena, "%s-%u", name, record->row->line);
 }
 
 static void write_place(const struct record *record, enum table usual, FILE *out)
@@ -124,46 +106,83 @@ static void write_encoding(const struct record *record, enum value_type usual, F
 
 static void write_scale(const struct record *record, FILE *out)
 {
-    bool is_unity = record->multiplier == record->divisor;
+    bool is_unity = factor_is_one(record->scale);
     if (!is_unity || record->exponent) {
         fputs("scale = ", out);
         if (record->exponent)
             fprintf(out, "10 ^ %s", record->exponent->name);
-        if (!record->exponent || (!is_unity && record->multiplier != 1))
-            fprintf(out, "%s%.12g", record->exponent ? " * " : "", record->multiplier);
-        if (!is_unity && record->divisor != 1)
-            fprintf(out, " / %.12g", record->divisor);
+        if (!record->exponent || (!is_unity && record->scale.above != 1))
+            fprintf(out, "%s%.12g", record->exponent ? " * " : "", record->scale.above);
+        if (!is_unity && record->scale.below != 1)
+            fprintf(out, " / %.12g", record->scale.below);
         fputc('\n', out);
     }
     if (record->offset != 0)
         fprintf(out, "offset = %.12g\n", record->offset);
 }
 
-/* Who has scale factors follows SunSpec, which marks what a device does not measure. */
-static void write_mark(struct importer *importer, const struct record *record, FILE *out)
+/* A table that has scale factors follows SunSpec, which marks what a device does not measure. */
+static bool has_mark(const struct record *record)
 {
-    if (!record->exponent || record->encoding.type > VALUE_INT16 || record->encoding.bit_count)
-        return;
-    fprintf(out, "no_value = %s\n", record->encoding.type == VALUE_INT16 ? "0x8000" : "0xFFFF");
-    note(importer, record->line, "assumed: as in SunSpec, 0xFFFF (signed: 0x8000) is \"no value\"");
+    return record->exponent && record->encoding.type <= VALUE_INT16 && !record->encoding.bit_count;
 }
 
-static void write_point(struct importer *importer, const struct record *record, enum table table,
-                        enum value_type type, FILE *out)
+static void write_limits(struct importer *importer, const struct record *record, FILE *out)
+{
+    const struct named_value *names = record->names.items;
+    if (record->limits.given)
+        fprintf(out, "%s = %.15g to %.15g\n", record->limits_are_raw ? "raw_range" : "range",
+                record->limits.min, record->limits.max);
+    for (size_t i = 0; i < record->names.count; i++)
+        import_write_key(out, "value",
+                         arena_format(&importer->arena, "%.0f %s", names[i].raw, names[i].name),
+                         IMPORT_LABEL_MAX);
+}
+
+/* What [device] says for all points, and whether there is room for their descriptions. */
+struct style {
+    enum table table;
+    enum value_type type;
+    bool has_table, has_notes;
+};
+
+static void write_point(struct importer *importer, const struct record *record, struct style style,
+                        FILE *out)
 {
     const char *description = record->cells[ROLE_DESCRIPTION];
     fprintf(out, "\n[point %s]\n", record->name);
     if (strcmp(record->label, record->name) != 0)
-        write_text(&importer->arena, "label", record->label, LABEL_MAX, out);
-    if (!is_blank(description) && strcmp(description, record->label) != 0)
-        write_text(&importer->arena, "note", description, NOTE_MAX, out);
-    write_place(record, table, out);
-    write_encoding(record, type, out);
+        import_write_key(out, "label", record->label, IMPORT_LABEL_MAX);
+    if (style.has_notes && !is_blank(description) && strcmp(description, record->label) != 0)
+        import_write_key(out, "note", description, NOTE_MAX);
+    write_place(record, style.table, out);
+    write_encoding(record, style.type, out);
     write_scale(record, out);
-    write_mark(importer, record, out);
-    write_text(&importer->arena, "unit", record->unit, LABEL_MAX, out);
+    if (has_mark(record))
+        fprintf(out, "no_value = %s\n", record->encoding.type == VALUE_INT16 ? "0x8000" : "0xFFFF");
+    import_write_key(out, "unit", record->unit, IMPORT_LABEL_MAX);
     if (record->access != ACCESS_READ_ONLY)
         fprintf(out, "access = %s\n", access_names[record->access]);
+    write_limits(importer, record, out);
+}
+
+static bool write_profile(struct importer *importer, struct style style)
+{
+    struct import_text text;
+    import_text_open(&text);
+    const char *file = basename(importer->name), *dot = strrchr(file, '.');
+    fputs("[device]\n", text.out);
+    import_write_key(text.out, "title", file,
+                     count_min(dot ? (unsigned)(dot - file) : IMPORT_LABEL_MAX, IMPORT_LABEL_MAX));
+    if (style.has_table)
+        fprintf(text.out, "table = %s\n", table_name(style.table));
+    fprintf(text.out, "type = %s\n", value_type_names[style.type]);
+    for (size_t i = 0; i < importer->readable.count; i++)
+        fprintf(text.out, "readable = %s\n",
+                phrase_span(((struct span *)importer->readable.items)[i]).text);
+    EACH_RECORD (record, importer)
+        write_point(importer, record, style, text.out);
+    return import_text_close(&text, importer->result);
 }
 
 static size_t commonest(const unsigned *counts, size_t count, size_t otherwise)
@@ -174,27 +193,31 @@ static size_t commonest(const unsigned *counts, size_t count, size_t otherwise)
     return best;
 }
 
-void output_write(struct importer *importer, FILE *out)
+void output_write(struct importer *importer)
 {
+    struct import_result *result = importer->result;
     unsigned tables[TABLE_COUNT] = {0}, types[VALUE_TEXT + 1] = {0};
+    if (importer->is_asking)
+        return;
     EACH_RECORD (record, importer) {
         record->name = name_for(importer, record);
+        result->point_count++;
         tables[record->span.table] += !record->is_modicon;
         types[record->encoding.type] += !table_holds_bits(record->span.table);
+        if (has_mark(record))
+            note(importer, record,
+                 "assumed: as in SunSpec, 0xFFFF (signed: 0x8000) is \"no value\"");
     }
-    enum table table = (enum table)commonest(tables, TABLE_COUNT, TABLE_HOLDING);
-    enum value_type type = (enum value_type)commonest(types, VALUE_BOOL, VALUE_UINT16);
-
-    const char *file = basename(importer->source.name), *dot = strrchr(file, '.');
-    fputs("[device]\n", out);
-    write_text(&importer->arena, "title", file,
-               count_min(dot ? (unsigned)(dot - file) : LABEL_MAX, LABEL_MAX), out);
-    if (tables[table])
-        fprintf(out, "table = %s\n", table_name(table));
-    fprintf(out, "type = %s\n", value_type_names[type]);
-    for (size_t i = 0; i < importer->readable.count; i++)
-        fprintf(out, "readable = %s\n",
-                phrase_span(((struct span *)importer->readable.items)[i]).text);
-    EACH_RECORD (record, importer)
-        write_point(importer, record, table, type, out);
+    struct style style = {.table = (enum table)commonest(tables, TABLE_COUNT, TABLE_HOLDING),
+                          .type = (enum value_type)commonest(types, VALUE_BOOL, VALUE_UINT16),
+                          .has_notes = true};
+    style.has_table = tables[style.table];
+    if (result->point_count == 0) {
+        import_fail(result, 0, "no row became a point");
+    } else if (!write_profile(importer, style)) {
+        style.has_notes = false;
+        import_note(result, 0, "left out: the descriptions, as a profile has at most 1 MiB");
+        if (!write_profile(importer, style))
+            import_fail(result, 0, "its profile would be larger than 1 MiB; delete some rows");
+    }
 }

@@ -27,5 +27,8 @@ const char *sheet_other_format(const void *bytes, size_t length);
 /* `text` comes from text_to_utf8(). */
 struct sheet sheet_parse(struct arena *arena, const char *text, char delimiter);
 
+/* Any bytes as the text of one cell. */
+const char *sheet_clean(struct arena *arena, const char *bytes, size_t length);
+
 /* Empty for a column that the row lacks, and for a negative one. */
 const char *row_cell(const struct row *row, int column);

@@ -1,0 +1,55 @@
+"""Runs mbgate import on a table, and loads the profile that comes of it."""
+
+import configparser
+import json
+import shlex
+
+from gateway import mbgate
+
+USAGE, BAD_FILE = 2, 3
+
+
+class Importer:
+    def __init__(self, directory):
+        self.table, self.profile = directory / "table.csv", directory / "table.ini"
+
+    def run(self, table, *options):
+        self.table.write_bytes(table if isinstance(table, bytes) else table.encode())
+        result = mbgate("import", self.table, *options)
+        self.notes = result.stderr.replace(str(self.table), "")
+        return result
+
+    def points(self, table, *options):
+        """By name, each with its keys and those of [device]. The profile must load."""
+        result = self.run(table, *options)
+        assert result.returncode == 0, result.stderr
+        self.profile.write_text(result.stdout)
+        listed = mbgate("read", "--profile", self.profile, "--list", "--json")
+        assert (listed.returncode, listed.stderr) == (0, "")
+        self.listed = json.loads(listed.stdout)["points"]
+        ini = configparser.ConfigParser(default_section="device", interpolation=None, strict=False)
+        ini.read_string(result.stdout)
+        return {section.split()[1]: dict(ini[section]) for section in ini.sections()}
+
+    def show(self, keys, table, *options):
+        """Those keys of each point, in a string."""
+        points = self.points(table, *options).values()
+        return [" ".join(point[key] for key in keys.split() if key in point) for point in points]
+
+    def refusal(self, table, *options):
+        result = self.run(table, *options)
+        assert (result.returncode, result.stdout) == (BAD_FILE, "")
+        return self.notes
+
+    def answers(self, table, *options):
+        """What the command on the last line adds to the options. That command must work."""
+        self.refusal(table, *options)
+        self.asked = self.notes
+        added = shlex.split(self.notes.splitlines()[-1])[2 + len(options) :]
+        self.points(table, *options, *added)
+        return " ".join(added)
+
+
+def column(header, cells):
+    rows = [f"{100 * number};p{number};{cell}" for number, cell in enumerate(cells)]
+    return "\n".join([f"Address;Name;{header}", *rows])

@@ -1,0 +1,138 @@
+"""Tables that could be misread: mbgate import reads them rightly, or asks."""
+
+import pytest
+from importer import Importer, column
+
+WIRE = ("--numbering", "wire", "--word-order", "high-first")
+INPUT = ("--table", "input", *WIRE)
+HOLDING = ("--table", "holding", "--writable", *WIRE)
+
+
+@pytest.fixture
+def importer(tmp_path):
+    return Importer(tmp_path)
+
+
+def test_one_run_asks_everything_and_ends_with_a_command(importer):
+    table = "Nr.;Ort;Was;It's $(x);Default\n2;101;Flow;10;5\n2;103;Head;100;70\n3;105;Load;1;9\n"
+    assert importer.answers(table) == (
+        "--column address=Ort --column divisor=It's $(x) --numbering wire --table holding "
+        "--type uint32 --word-order high-first"
+    )
+    assert "row: 2 | 101 | Flow | 10 | 5" in importer.asked
+    assert '3 "Was": name' in importer.notes and '5 "Default": not used (known' in importer.notes
+
+
+def test_halves_are_joined_only_beyond_doubt(importer):
+    def table(first, second):
+        return f"Address,Name,Type,Unit\n0,{first}\n1,{second}\n"
+
+    for first, second, types in (
+        ("Grid limit low,U16,V", "Grid limit high,U16,V", ["uint16", "uint16"]),
+        ("Count (high word) 1,U16,", "Count (low word) 1,U16,", ["uint32"]),
+        ("Yield H,U16,kWh", "Yield L,U16,kWh", ["uint32"]),
+        ("Hours,U32,h", "Hours,U32,h", ["uint32"]),
+    ):
+        assert importer.show("type", table(first, second), *HOLDING) == types
+    doubtful = table("Voltage low,U16,V", "Voltage high,U16,V")
+    assert importer.answers(doubtful, *HOLDING) == "--join none"
+    assert len(importer.listed) == 2
+    for join in (["--join"], ["--join", "2"], ["--join=all"]):
+        assert importer.show("type word_order", doubtful, *HOLDING, *join) == ["uint32 low-first"]
+    assert len(importer.points(doubtful, *HOLDING, "--join", "7")) == 2
+
+
+def test_scales_that_could_be_read_in_two_ways(importer):
+    assert importer.show("scale", column("Type;Decimals", ["float;1"]), *INPUT) == [""]
+    mixed = column("Type;Decimals", ["float;1", "U16;1"])
+    assert importer.answers(mixed, *INPUT) == "--column decimals=Decimals"
+    assert importer.show("scale", column("Division factor", ["10"]), *INPUT) == ["1 / 10"]
+    for header, cells in (("Scale", ["1/10", "*10"]), ("Scale", ["0.1", "10", "100"])):
+        table = column(f"Type;{header}", [f"U16;{cell}" for cell in cells])
+        assert importer.answers(table, *INPUT) == "--column divisor=Scale"
+    table = column("Scale", ["1/10", "*10"])
+    assert importer.show("scale", table, *INPUT, "--column", "divisor=3") == ["1 / 10"] * 2
+
+
+@pytest.mark.parametrize(
+    "header, cell",
+    [("Note", "in 0.1 V"), ("Info", "value x10"), ("Unit", "10V"), ("Range", "0.0~50.0")],
+)
+def test_a_scale_in_passing_is_asked_about(importer, header, cell):
+    table = column(f"Type;{header}", [f"U16;{cell}"])
+    assert importer.answers(table, *INPUT) == "--text-scales divide"
+    assert importer.show("scale", table, *INPUT, "--text-scales", "divide") == ["1 / 10"]
+
+
+def test_sizes(importer):
+    texts = "Address,Name,Type\n0,a,string[4]\n4,b,string[2]\n6,c,U16\n"
+    assert importer.show("length", texts, *INPUT) == ["4", "2", ""]
+    assert importer.show("type", column("Size", ["s16", "u32"]), *INPUT) == ["int16", "uint32"]
+    ends = "Address,End address,Name,Type\n0,1,a,signed\n"
+    assert importer.show("type", ends, *INPUT) == ["int32"]
+    codes = "Address,Name,Size\n0,a,3\n1,b,3\n2,c,3\n"
+    assert importer.answers(codes, *INPUT) == "--column type=Size --type 3=uint16"
+    wide = "Address,Name,Type\n0,a,INT\n2,b,INT\n4,c,INT\n"
+    assert importer.answers(wide, *INPUT) == "--type INT=int32"
+
+
+def test_bytes_and_bits(importer):
+    table = """Address,Name,Type
+        0,a,u8
+        0.b8,b,s8
+        1,c,1bit
+        1.b4,d,3bit
+        2,e (high byte),byte
+        3,f,bool
+        3,g,bool"""
+    expected = ["uint16 0-7", "int16 8-15", "uint16 0", "uint16 4-6", "uint16 8-15"]
+    assert importer.show("type bit", table, *INPUT) == expected
+    assert ":7: left out: it shares its register" in importer.notes
+
+
+def test_a_row_is_never_more_writable_than_its_table_says(importer):
+    for header, cells in (
+        ("Client Access", ["Read Only", "Read/Write"]),
+        ("Whatever", ["R", "R/W"]),
+        ("Writable", ["R", "W"]),
+        ("Read only", ["yes", "no"]),
+        ("Remark", ["measured", "R/W at standstill"]),
+        ("Access;Remark", ["RW;read-only since 2.0", "RW;"]),
+    ):
+        assert importer.show("access", column(header, cells), *HOLDING) == ["", "read-write"]
+    foreign = column("Type;Kirjoitus", ["U16;ei", "U16;ei", "U16;x"])
+    assert importer.answers(foreign, *HOLDING) == "--column writable=Kirjoitus"
+
+
+def test_two_numberings_in_one_file(importer):
+    table = "Address,Name,Type,FC\n400001,a,U16,3\n8193,b,BIT,1/5\n16385,c,BIT,1/5\n"
+    assert importer.answers(table) == "--numbering modicon"
+    registers = importer.show("register", table, "--numbering", "modicon")
+    assert registers == ["400001", "008193", "016385"]
+    twins = "Address,Name,Type,Sent as\n11,a,U16,10\n15,b,U16,14\n"
+    assert importer.answers(twins, "--table", "input") == "--numbering from-1"
+
+
+def test_rows_that_name_the_table_for_those_below(importer):
+    for rows in (
+        "Address,Name,Unit\nInput registers,FC04,\n0,a,V\nSettings (function 03),,\n0,b,V",
+        "Address,Name,Table\n0,a,input\n1,b,holding",
+        "Address,Name\n0,input_register\n0,a\n0,holding_register\n0,b",
+    ):
+        assert importer.show("table", rows) == ["input", "holding"]
+    merged = "Table,Address,Name\ninput,0,a\n,1,b\nholding,0,c\n,1,d"
+    assert importer.show("table", merged) == ["input", "input", "holding", "holding"]
+    unnamed = "Address,Name,Type\n0,a,U16\n1,b,U16\nMittaukset\n0,c,U16\n1,d,U16\n2,e,U16\n"
+    assert importer.answers(unnamed, *HOLDING) == "--table 5=input"
+    assert importer.answers(column("Type;Slave", ["U16;1", "U16;2"]), *INPUT) == "--unit 1"
+
+
+def test_plain_limits_and_named_values_are_taken_over(importer):
+    cells = ["-5 to 5;", "0~900;0.1V", "0.5~9.5;0.1V", "0=off, 1=on # x;", "0=off, 1-9=level;"]
+    table = column("Range;Unit", cells)
+    assert importer.show("range value", table, *HOLDING) == [
+        "-5 to 5", "", "0.5 to 9.5", "", ""
+    ]
+    assert importer.show("raw_range", table, *HOLDING, "--limits", "raw")[1] == "0 to 900"
+    importer.points(column("Note", ["Mode (0: off, 1: eco 2)"]), *HOLDING)
+    assert "value = 0 off\nvalue = 1 eco 2\n" in importer.profile.read_text()
