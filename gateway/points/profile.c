@@ -2,18 +2,23 @@
 
 #include "gateway/modbus/names.h"
 
+#include <stdlib.h>
 #include <strings.h>
 
 const char *const access_names[] = {"read-only", "read-write", "write-only", NULL};
 const char *const motor_effect_names[] = {"none", "start", "stop", NULL};
 const char *const widget_names[] = {"value", "lamp", "alarm", "switch", "slider", NULL};
 
+static int compare_to_point(const void *name, const void *item)
+{
+    return strcasecmp(name, (*(const struct point *const *)item)->caption.name);
+}
+
 const struct point *profile_point(const struct profile *profile, const char *name)
 {
-    for (size_t i = 0; i < profile->point_count; i++)
-        if (strcasecmp(profile->points[i].caption.name, name) == 0)
-            return &profile->points[i];
-    return NULL;
+    const struct point *const *found = bsearch(name, profile->by_name, profile->point_count,
+                                               sizeof(struct point *), compare_to_point);
+    return found ? *found : NULL;
 }
 
 const struct command *profile_command(const struct profile *profile, const char *name)

@@ -121,7 +121,8 @@ struct profile {
     size_t exception_count;
     const struct point *points; /* in the order of the file, as are the commands */
     size_t point_count;
-    const struct point *const *by_address; /* the same points, by where their `read_span` starts */
+    const struct point *const *by_name;    /* the same points, by name */
+    const struct point *const *by_address; /* and by where their `read_span` starts */
     const struct command *commands;
     size_t command_count;
 

@@ -36,6 +36,10 @@ extern const struct option_row profile_options[], point_options[], parameter_opt
 /* points.c: checks the points and parameters, and publishes the points. */
 void points_resolve(struct profile_draft *draft);
 
+/* Pointers to the resolved points, in the order that `compare` gives such pointers. */
+const struct point **points_sort(struct profile_draft *draft,
+                                 int (*compare)(const void *, const void *));
+
 /* spans.c: publishes what can be read, and what a request must bring for each point. */
 void spans_resolve(struct profile_draft *draft, struct point *points);
 

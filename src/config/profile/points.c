@@ -4,6 +4,7 @@
 #include "gateway/modbus/names.h"
 #include "gateway/points/writing.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define FLOAT32_NAN UINT64_C(0x7FC00000)
@@ -210,6 +211,24 @@ static void resolve_point(struct profile_draft *draft, struct point_draft *each)
         point->decimals = derive_decimals(point);
 }
 
+const struct point **points_sort(struct profile_draft *draft,
+                                 int (*compare)(const void *, const void *))
+{
+    const struct profile *profile = &draft->profile;
+    const struct point **sorted =
+        arena_alloc(&draft->arena, profile->point_count, sizeof(struct point *));
+    for (size_t i = 0; i < profile->point_count; i++)
+        sorted[i] = &profile->points[i];
+    qsort(sorted, profile->point_count, sizeof(struct point *), compare);
+    return sorted;
+}
+
+static int compare_names(const void *left, const void *right)
+{
+    return strcasecmp((*(const struct point *const *)left)->caption.name,
+                      (*(const struct point *const *)right)->caption.name);
+}
+
 void points_resolve(struct profile_draft *draft)
 {
     struct point_draft *drafts = draft->points.items, *parameters = draft->parameters.items;
@@ -220,6 +239,7 @@ void points_resolve(struct profile_draft *draft)
         resolve_point(draft, &drafts[i]);
         points[i] = drafts[i].point;
     }
+    draft->profile.by_name = points_sort(draft, compare_names);
     for (size_t i = 0; i < draft->parameters.count; i++) {
         parameters[i].point.span.table = TABLE_HOLDING;
         parameters[i].point.access = ACCESS_WRITE_ONLY;

@@ -1,8 +1,6 @@
 /* Which addresses of a device can be read, and which of them each point needs in one request. */
 #include "src/config/profile/draft.h"
 
-#include <stdlib.h>
-
 /* A bit for each address of each table. */
 struct address_set {
     uint8_t bits[TABLE_COUNT][TABLE_SIZE / 8];
@@ -118,17 +116,6 @@ static int compare_points(const void *left, const void *right)
     return by_start ? by_start : (a > b) - (a < b);
 }
 
-static void sort_points(struct profile_draft *draft)
-{
-    struct profile *profile = &draft->profile;
-    const struct point **sorted =
-        arena_alloc(&draft->arena, profile->point_count, sizeof(struct point *));
-    for (size_t i = 0; i < profile->point_count; i++)
-        sorted[i] = &profile->points[i];
-    qsort(sorted, profile->point_count, sizeof(struct point *), compare_points);
-    profile->by_address = sorted;
-}
-
 void spans_resolve(struct profile_draft *draft, struct point *points)
 {
     const struct profile *profile = &draft->profile;
@@ -139,5 +126,5 @@ void spans_resolve(struct profile_draft *draft, struct point *points)
     publish_spans(draft);
     for (size_t i = 0; i < profile->point_count; i++)
         resolve_span(profile, drafts[i].section, &points[i]);
-    sort_points(draft);
+    draft->profile.by_address = points_sort(draft, compare_points);
 }
