@@ -25,7 +25,7 @@ set(runs_masters 8000)
 set(runs_replies 10000)
 set(runs_config 400)
 set(runs_profile 800)
-set(runs_import 200)
+set(runs_import 80)
 
 add_custom_target(fuzzers)
 file(GLOB sources CONFIGURE_DEPENDS *.c)

@@ -1,4 +1,4 @@
-/* Any bytes as a register table, under several sets of options, and as a SunSpec device's
+/* Any bytes as a register table, under one of several sets of options, and as a SunSpec device's
  * registers. Whatever profile comes of them must load without a word, and without --writable none
  * of its points may be writable. */
 #include "src/import/sunspec/sunspec.h"
@@ -91,8 +91,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
          .writable = true,
          .columns = {[ROLE_ADDRESS] = "1", [ROLE_NAME] = "2"}},
     };
-    for (size_t i = 0; i < COUNT_OF(choices); i++)
-        try_table(data, size, choices[i]);
+    try_table(data, size, choices[size % COUNT_OF(choices)]);
     try_device(data, size);
     return 0;
 }

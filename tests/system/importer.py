@@ -45,7 +45,7 @@ class Importer:
         """What the command on the last line adds to the options. That command must work."""
         self.refusal(table, *options)
         self.asked = self.notes
-        added = shlex.split(self.notes.splitlines()[-1])[2 + len(options) :]
+        added = shlex.split(self.notes.splitlines()[-1])[2 + len(options):]
         self.points(table, *options, *added)
         return " ".join(added)
 

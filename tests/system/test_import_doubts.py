@@ -136,3 +136,28 @@ def test_plain_limits_and_named_values_are_taken_over(importer):
     assert importer.show("raw_range", table, *HOLDING, "--limits", "raw")[1] == "0 to 900"
     importer.points(column("Note", ["Mode (0: off, 1: eco 2)"]), *HOLDING)
     assert "value = 0 off\nvalue = 1 eco 2\n" in importer.profile.read_text()
+
+
+def test_named_values_among_the_scales_are_no_scale(importer):
+    table = column("Scaling", ["0=auto 1=manual", "0=0% 1000=100%"])
+    assert importer.show("address value", table, *INPUT) == ["0 1 manual"]
+    assert ':3: left out: the scale "0=0% 1000=100%"' in importer.notes
+
+
+def test_an_order_that_is_not_plain_is_asked_about(importer):
+    table = column("Type;Mixed Endian", ["float;TRUE"])
+    assert importer.answers(table, "--table", "input") == "--word-order low-first"
+    assert "float32LE=float32-dcba" in importer.answers(column("Type", ["float32LE"]))
+
+
+def test_words_that_only_look_like_a_scale_or_a_plain_number(importer):
+    assert importer.show("scale", column("Factory setting", ["0.5"]), *INPUT) == [""]
+    table = column("Type;Default scale", ["U16;0.1"])
+    assert importer.answers(table, *INPUT) == "--column scale=Default scale"
+    table = column("Note", ["as BCD", "32-bit counter", "plain"])
+    assert importer.show("address", table, *INPUT) == ["200"]
+
+
+def test_a_running_number_is_not_the_likeliest_address(importer):
+    table = "Rivi,Osoite,Nimi\n1,100,a\n2,101,b\n3,107,c\n"
+    assert importer.answers(table, *INPUT).startswith("--column address=Osoite")

@@ -16,7 +16,7 @@ def model(number, length, values, blank=0xFFFF):
     body = [blank] * length
     for offset, value in values.items():
         value = value if isinstance(value, list) else [value & 0xFFFF]
-        body[offset : offset + len(value)] = value
+        body[offset:offset + len(value)] = value
     return [number, length, *body]
 
 
@@ -39,7 +39,7 @@ def device(sim, tmp_path):
             self.line = sim.line(baud=115200, delivery="instant")
             self.line.device(1, registers=f"{base}-{base + len(image) - 1}", **options)
             for start in range(0, len(image), 20):
-                self.line.set(1, "holding", base + start, *image[start : start + 20])
+                self.line.set(1, "holding", base + start, *image[start:start + 20])
 
         def run(self, command, *words):
             return mbgate(command, "--device", self.line.path, "--baud", 115200, *words)

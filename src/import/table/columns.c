@@ -101,7 +101,9 @@ static void ask_for_address(struct importer *importer, const struct layout *layo
         struct census census = census_take(layout, column);
         is_candidate[column] =
             !layout_is_taken(layout, column) && is_most(2 * census.addresses, census.filled);
-        if (is_candidate[column] && census.distinct > best.distinct) {
+        /* Of two such columns, the first is more likely to number the rows. */
+        if (is_candidate[column] && census.distinct >= best.distinct + (best_column > 0) &&
+            !census.fractions) {
             best = census;
             best_column = column;
         }

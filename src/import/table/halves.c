@@ -253,11 +253,16 @@ static void ask_about(struct importer *importer, const struct pair *pairs, size_
               "such pairs start on these lines; keep those that are one value");
 }
 
-static void check_lone_half(struct importer *importer, struct record *record)
+/* A row that stays one register may yet say that it is part of something longer. */
+static void check_single(struct importer *importer, struct record *record)
 {
     struct mark mark = mark_in(&importer->arena, record->label);
     if (mark.half != WHOLE && mark.form == FORM_WORD && *record->unit)
         leave_out(importer, record, "it is half of a value, and the other half is not beside it");
+    else if (!record->has_type &&
+             prose_find(record->prose, "32_bit 32_bits uint32 int32 u32 s32 float ascii"))
+        leave_out(importer, record,
+                  "its text names a type that is no 16-bit number; give that a column");
     else if (mark.half != WHOLE)
         note(importer, record, "assumed: a value of its own, though its name may mean half of one");
 }
@@ -287,5 +292,5 @@ void halves_join(struct importer *importer)
     }
     EACH_RECORD (record, importer)
         if (record->span.count == 1 && may_be_half(record))
-            check_lone_half(importer, record);
+            check_single(importer, record);
 }

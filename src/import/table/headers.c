@@ -9,7 +9,8 @@ enum {
     TITLE_ROWS_MAX = 50
 };
 
-/* These are patterns for squeezed headers. The first line that fits counts. */
+/* These are patterns for squeezed headers, or for whole ones without ASCII. The first line that
+ * fits counts. */
 static const struct {
     enum role role;
     const char *headers;
@@ -24,7 +25,7 @@ static const struct {
     {ROLE_ADDRESS, "register reg registerdec* regno regnr registerno registernr registernum* "
                    "startregister modbusregister* modbusoffset addressoffset registeroffset"},
     {ROLE_NAME, "name variablename pointname registername parametername signalname tagname "
-                "bezeichnung"},
+                "bezeichnung 名称"},
     {ROLE_NAME, "*pointname parameter variable signal tag item measurement messwert *parameter"},
     {ROLE_OTHER_NAME, "documentedname shortname label"},
     {ROLE_DESCRIPTION, "description desc beschreibung meaning definition content *description"},
@@ -42,28 +43,31 @@ static const struct {
     {ROLE_LENGTH, "quantity qty"},
     {ROLE_BIT, "bit bitno bitnumber bitposition bitoffset bitindex"},
     {ROLE_ORDER, "byteorder wordorder *endian endian*ness swap wordswap"},
-    {ROLE_UNIT, "unit units einheit uom eng*unit* unitofmeasure* unitscal* scal*unit* unitres*"},
+    {ROLE_UNIT,
+     "unit units einheit 单位 uom eng*unit* unitofmeasure* unitscal* scal*unit* unitres*"},
     {ROLE_DIVISOR, "divisor divider divideby divis*factor teiler"},
     {ROLE_SCALE, "multipl* resolution aufl*sung"},
-    {ROLE_SCALE, "scal* factor* faktor* skalierung* gain* ratio coefficient sf"},
+    {ROLE_SCALE, "scale scale[!d]* scal[!e]* factor factor[!y]* faktor* skalierung* gain* ratio "
+                 "coefficient sf"},
     {ROLE_EXPONENT, "exponent"},
     {ROLE_DECIMALS, "decimals decimalplaces nachkommastellen"},
     {ROLE_FORMULA, "formula transform conversion formel"},
     {ROLE_OFFSET, "offset"},
     {ROLE_RANGE, "range valuerange values wertebereich minmax settingrange datarange"},
-    {ROLE_MIN, "min minimum minval* minimumvalue minwert lowerlimit"},
-    {ROLE_MAX, "max maximum maxval* maximumvalue maxwert upperlimit"},
+    {ROLE_MIN, "min minimum minval* minimumvalue minwert lowerlimit rangemin*"},
+    {ROLE_MAX, "max maximum maxval* maximumvalue maxwert upperlimit rangemax*"},
     {ROLE_ACCESS, "access* *access rw readwrite* writeread* zugriff*"},
     {ROLE_WRITABLE, "writ*able iswrit*able write canwrite writef* schreibbar"},
     {ROLE_READ_ONLY, "readonly isreadonly ro"},
-    {ROLE_ADDRESS, "*address *addr *adresse holdingreg* inputreg*"},
+    {ROLE_ADDRESS, "*address *addr *adresse address*base* holdingreg* inputreg* 地址 寄存器地址"},
 };
 
 struct header_meaning header_meaning(const char *header)
 {
     struct squeezed name = squeeze(header);
-    for (unsigned i = 0; isalpha((unsigned char)*name.text) && i < COUNT_OF(usual_names); i++)
-        if (matches_any(name.text, usual_names[i].headers))
+    const char *text = *name.text ? name.text : header;
+    for (unsigned i = 0; *text && !isdigit((unsigned char)*text) && i < COUNT_OF(usual_names); i++)
+        if (matches_any(text, usual_names[i].headers))
             return (struct header_meaning){usual_names[i].role, i};
     return (struct header_meaning){ROLE_COUNT, COUNT_OF(usual_names)};
 }
@@ -71,8 +75,11 @@ struct header_meaning header_meaning(const char *header)
 /* The last line has the columns in which ioBroker keeps its own settings. */
 bool header_is_harmless(const char *header)
 {
-    return strcmp(header, "#") == 0 ||
-           matches_any(squeeze(header).text,
+    struct squeezed name = squeeze(header);
+    if (matches_any(name.text, "scal* *[!s]scal* *factor *gain* *divis* *conversion*"))
+        return false;
+    return matches_any(header, "# № 序号") ||
+           matches_any(name.text,
                        "*default* initial* factory* werks* value example* no nr index page "
                        "*version* firmware* since *interval* *poll* scanrate priority "
                        "*group gruppe *category section *class icon retentive* *details "

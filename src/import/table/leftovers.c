@@ -121,7 +121,8 @@ static bool may_give_access(const struct leftover *leftover)
 static enum role likely_role(const struct leftover *leftover)
 {
     const struct census *census = leftover->census;
-    bool is_unscaled = !has_any(leftover->layout, ROLE_SCALE, ROLE_FORMULA);
+    bool is_unscaled = !has_any(leftover->layout, ROLE_SCALE, ROLE_FORMULA) &&
+                       !matches_any(leftover->header, "*min* *max* *range*");
     unsigned round = census->ones + census->tens + census->fractions;
     if (is_unscaled && census->tens + census->fractions && is_most(round, census->filled))
         return census->tens > census->fractions ? ROLE_DIVISOR : ROLE_SCALE;

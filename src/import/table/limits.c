@@ -30,7 +30,8 @@ static void read_names(struct importer *importer, struct record *record)
         return;
     for (int i = NONE; i < layout->width && !record->names.count; i++) {
         int column = i == NONE ? layout->columns[ROLE_RANGE] : i;
-        if (column == NONE || !(layout->is_prose[column] || column == layout->columns[ROLE_UNIT]))
+        if (column == NONE || !(layout->is_prose[column] || column == layout->columns[ROLE_UNIT] ||
+                                column == layout->columns[ROLE_SCALE]))
             continue;
         struct array names = prose_names(&importer->arena, row_cell(record->row, column));
         if (names_fit(record, names))
@@ -65,11 +66,13 @@ static void read_limits(struct importer *importer, struct record *record)
     struct limits limits = {.given = true};
     bool has_unit = false;
     if (record->access == ACCESS_READ_ONLY || record->encoding.type >= VALUE_BOOL ||
-        record->encoding.bit_count == 1 || record->is_joined)
+        record->encoding.bit_count == 1)
         return;
-    if (!find_limits(importer, record, &limits, &has_unit)) {
-        if (!record->names.count && strpbrk(record->cells[ROLE_RANGE], DIGITS))
-            note(importer, record, "assumed: no limits, as the table's are not plain; add a range");
+    if (record->is_joined || !find_limits(importer, record, &limits, &has_unit)) {
+        if (!record->names.count &&
+            (record->is_joined || strpbrk(record->cells[ROLE_RANGE], DIGITS)))
+            note(importer, record,
+                 "assumed: no limits, as the table gives no plain ones; add a range");
         return;
     }
     enum limits_kind kind = importer->options->limits;

@@ -1,6 +1,7 @@
 /* Which table and which address on the wire each record means. */
 #include "src/import/table/draft.h"
 
+#include "src/import/table/prose.h"
 #include "src/ini/values.h"
 
 #include <string.h>
@@ -23,7 +24,9 @@ static int stated_table(const struct record *record)
     enum access access;
     bool is_known = spell_table(record->cells[ROLE_TABLE], &table) ||
                     spell_table(functions, &table) || spell_functions(functions, &table, &access);
-    return is_known ? (int)table : NONE;
+    if (is_known)
+        return (int)table;
+    return matches_any(record->cells[ROLE_TYPE], "coil") ? TABLE_COIL : NONE;
 }
 
 static bool is_bool(const struct record *record)
@@ -99,21 +102,20 @@ static void check_counting(struct importer *importer, const struct record *first
     EACH_RECORD (record, importer)
         if (record->number.number == 0)
             return;
-    if (first->layout->counts_from == 0)
+    if (first->layout->counts_from == 0 ||
+        prose_find(record_header(first, ROLE_ADDRESS), "0_based zero_based base_0"))
         return;
     const struct row *hint =
-        first->layout->counts_from == 1
-            ? first->row
-            : records_mention(importer, "1_based one_based base_1 base1 minus_1 "
-                                        "subtract_1 plc_address address_-1");
-    if (!hint && !importer->is_asking) {
+        records_mention(importer, "1_based one_based base_1 minus_1 subtract_1 plc_address");
+    bool is_from_1 = hint || first->layout->counts_from == 1;
+    if (!is_from_1 && !importer->is_asking) {
         note(
             importer, first,
             "assumed: addresses are as on the wire, counting from 0; else give --numbering from-1");
         return;
     }
     ask(importer, hint ? hint : first->row, "do the addresses count from 0 or from 1?");
-    offer_numberings(importer, hint ? NUMBERING_FROM_1 : NUMBERING_WIRE, false);
+    offer_numberings(importer, is_from_1 ? NUMBERING_FROM_1 : NUMBERING_WIRE, false);
 }
 
 void numbering_check(struct importer *importer)

@@ -46,12 +46,16 @@ static bool is_adrift(const struct record *record)
             prose_bit(record->label) != NONE);
 }
 
-/* `group` has all the records at one address, in the order of their lines. */
-static void resolve_group(struct importer *importer, struct record *const *group, size_t count)
+/* Deals with all the sorted records that have the first one's address, and returns their number. */
+static size_t resolve_group(struct importer *importer, struct record *const *group)
 {
-    unsigned adrift = 0;
-    for (size_t i = 0; i < count; i++)
-        adrift += is_adrift(group[i]) && (i == 0 || strcmp(group[i]->label, group[0]->label) != 0);
+    size_t count = 1;
+    while (group[count] && group[count]->span.table == group[0]->span.table &&
+           group[count]->span.first == group[0]->span.first)
+        count++;
+    unsigned adrift = is_adrift(group[0]);
+    for (size_t i = 1; i < count; i++)
+        adrift += is_adrift(group[i]) && strcmp(group[i]->label, group[0]->label) != 0;
     for (size_t i = 0; i < count; i++) {
         const struct encoding *own = &group[i]->encoding;
         if (adrift > 1 && is_adrift(group[i]))
@@ -62,6 +66,7 @@ static void resolve_group(struct importer *importer, struct record *const *group
                 own->bit_count == group[j]->encoding.bit_count)
                 leave_out(importer, group[i], "line %u has the same address", group[j]->row->line);
     }
+    return count;
 }
 
 /* Of two like values that overlap, either may be the wrong one. */
@@ -87,12 +92,8 @@ void overlaps_resolve(struct importer *importer)
     struct record **sorted = records_sort(importer);
     if (!check_types(importer))
         return;
-    for (struct record **group = sorted, **end = sorted; *group; group = end) {
-        while (*end && (*end)->span.table == (*group)->span.table &&
-               (*end)->span.first == (*group)->span.first)
-            end++;
-        resolve_group(importer, group, (size_t)(end - group));
-    }
+    while (*sorted)
+        sorted += resolve_group(importer, sorted);
     for (struct record **at = records_sort(importer); *at; at++)
         resolve_end(importer, *at);
     size_t count = 0;

@@ -167,7 +167,7 @@ static struct prose_scale scale_at(const char *text, const char *at)
     const char *example = rest;
     if (skip_any(&example, "=> = -> means represents") && number_mark(example) &&
         number_take(&example, '.', &shown) && shown != 0)
-        for (double power = 10; power <= 1000; power *= 10) /* "490 = 49.0" */
+        for (unsigned power = 10; power <= 1000; power *= 10) /* "490 = 49.0" */
             if (fabs(shown * power - number) < 1e-6)
                 return (struct prose_scale){power, true};
     if (!is_power_of_ten(number))
@@ -235,9 +235,11 @@ static const char *plain_name(struct arena *arena, const char *start, const char
     while (end > start && (strchr(" ,;./|\"'}]", end[-1]) || (end[-1] == ')' && !has_bracket)))
         end--;
     const char *name = arena_text(arena, start, (size_t)(end - start));
-    bool is_plain = strlen(name) <= VALUE_NAME_BYTES_MAX && !strpbrk(name, ":=;#\"~") &&
-                    name[strspn(name, DIGITS "+-., ")] && !strstr(name, "..") &&
-                    !matches_any(name, "*[0-9]- *[!a-z]to *[,/]?[0-9] *[,/][0-9] *[0-9]?-");
+    bool is_plain =
+        strlen(name) <= VALUE_NAME_BYTES_MAX && !strpbrk(name, ":=;#\"~") &&
+        name[strspn(name, DIGITS "+-., ")] && !strstr(name, "..") && !number_mark(name) &&
+        !matches_any(name, "[-0-9]*% [-0-9]*[0-9][vawc] [-0-9]*[0-9]?[vawc] [-0-9]*ma [-0-9]*hz "
+                           "[-0-9]*°c *[0-9]-  *[!a-z]to *[,/]?[0-9] *[,/][0-9] *[0-9]?-");
     return is_plain ? name : NULL;
 }
 

@@ -62,6 +62,8 @@ static bool read_column(struct importer *importer, struct record *record, enum r
     double number;
     if (is_blank(cell) || (role == ROLE_DECIMALS && !decimals_scale(importer, record)))
         return true;
+    if (prose_names(&importer->arena, cell).count)
+        return true;
     if (role == ROLE_FORMULA)
         return read_formula(importer, cell, record, factor);
     if (role != ROLE_DIVISOR && matches_any(cell, "*SF *scale*")) {

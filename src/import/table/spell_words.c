@@ -33,8 +33,7 @@ static bool matches(const char *text, const char *pattern, size_t length)
 bool matches_any(const char *text, const char *patterns)
 {
     for (const char *start = patterns, *end = patterns; *end; start = end + 1) {
-        for (end = start; *end && *end != ' ';)
-            end++;
+        end = strchrnul(start, ' ');
         if (matches(text, start, (size_t)(end - start)))
             return true;
     }

@@ -22,7 +22,7 @@ static const char *type_text(const struct record *record)
 {
     const char *cell = record->cells[ROLE_TYPE], *unit = record->cells[ROLE_UNIT];
     if (!is_blank(cell))
-        return cell;
+        return matches_any(cell, "coil") ? "bool" : cell;
     return matches_any(unit, "ascii* bcd* string") ? unit : "";
 }
 
@@ -253,6 +253,9 @@ void types_read(struct importer *importer)
             leave_out(importer, record, "it is reserved");
         else if (table_holds_bits(record->span.table))
             read_bool(importer, record);
+        else if (prose_find(record->prose, "bcd") &&
+                 !list_find(&importer->options->types, type_text(record)))
+            leave_out(importer, record, "its text says BCD, which a profile cannot decode");
         else if (record->has_type)
             read_type(importer, record);
         else
