@@ -8,6 +8,8 @@
 const char *const access_names[] = {"read-only", "read-write", "write-only", NULL};
 const char *const motor_effect_names[] = {"none", "start", "stop", NULL};
 const char *const widget_names[] = {"value", "lamp", "alarm", "switch", "slider", NULL};
+const char *const state_class_names[] = {"none", "measurement", "total", "total_increasing", NULL};
+const char *const category_names[] = {"none", "diagnostic", "config", NULL};
 
 static int compare_to_point(const void *name, const void *item)
 {

@@ -39,6 +39,24 @@ enum widget {
 /* The keywords of the three enums above, as a profile spells them. Each list ends with NULL. */
 extern const char *const access_names[], *const motor_effect_names[], *const widget_names[];
 
+/* How Home Assistant keeps a value's statistics. */
+enum state_class {
+    STATE_NONE,
+    STATE_MEASUREMENT,
+    STATE_TOTAL,
+    STATE_TOTAL_INCREASING,
+    STATE_UNKNOWN /* It may be a counter, but the profile does not say and no guess is safe. */
+};
+
+enum category {
+    CATEGORY_NONE,
+    CATEGORY_DIAGNOSTIC,
+    CATEGORY_CONFIG
+};
+
+/* These lists end with NULL too, which stands in the place of STATE_UNKNOWN. */
+extern const char *const state_class_names[], *const category_names[];
+
 /* How a point or a command is presented. */
 struct caption {
     const char *name;         /* lower-case letters, digits, "_" and "-" */
@@ -87,7 +105,16 @@ struct point {
     const char *default_value; /* as point_encode() takes it, for a virtual unit; or NULL */
     enum widget widget;
     bool trend; /* charted by default */
+
+    const char *device_class; /* Both classes are given or guessed. This one may be NULL. */
+    enum state_class state_class;
+    enum category category;
 };
+
+static inline bool point_is_bit(const struct point *point)
+{
+    return point->encoding.type == VALUE_BOOL || point->encoding.bit_count == 1;
+}
 
 /* Writes a constant, or the command's argument of the point's name, to a point. */
 struct step {

@@ -39,6 +39,8 @@ void points_resolve(struct profile_draft *draft);
 /* Pointers to the resolved points, in the order that `compare` gives such pointers. */
 const struct point **points_sort(struct profile_draft *draft,
                                  int (*compare)(const void *, const void *));
+/* classes.c: checks the point's classes for Home Assistant, and guesses those that it lacks. */
+void classes_resolve(const struct section *section, struct point *point);
 
 /* spans.c: publishes what can be read, and what a request must bring for each point. */
 void spans_resolve(struct profile_draft *draft, struct point *points);

@@ -236,6 +236,9 @@ const struct option_row point_options[] = {
     {"access", &option_keyword, IN(point.access), "read-only", .keywords = access_names},
     {"show", &option_keyword, IN(point.widget), "value", .keywords = widget_names},
     {"trend", &option_flag, IN(point.trend), "no"},
+    {"device_class", &option_text, IN(point.device_class), .max = LABEL_MAX},
+    {"state_class", &option_keyword, IN(point.state_class), .keywords = state_class_names},
+    {"category", &option_keyword, IN(point.category), "none", .keywords = category_names},
     {.group = parameter_options},
     {0},
 };

@@ -209,6 +209,8 @@ static void resolve_point(struct profile_draft *draft, struct point_draft *each)
                      (each->command || check_place(&draft->profile, section, point));
     if (!section_find(section, "decimals"))
         point->decimals = derive_decimals(point);
+    if (each->is_valid)
+        classes_resolve(section, point);
 }
 
 const struct point **points_sort(struct profile_draft *draft,
