@@ -23,7 +23,12 @@ time_us clock_wall_us(time_us at)
 
 void clock_stamp(char stamp[CLOCK_STAMP_SIZE])
 {
-    time_us wall_us = read_us(CLOCK_REALTIME);
+    clock_stamp_at(stamp, clock_now());
+}
+
+void clock_stamp_at(char stamp[CLOCK_STAMP_SIZE], time_us at)
+{
+    time_us wall_us = clock_wall_us(at);
     time_t seconds = (time_t)(wall_us / SECONDS);
     struct tm utc;
     size_t used = strftime(stamp, CLOCK_STAMP_SIZE, "%Y-%m-%dT%H:%M:%S", gmtime_r(&seconds, &utc));

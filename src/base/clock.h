@@ -19,3 +19,6 @@ time_us clock_wall_us(time_us at);
 
 /* The time of day in UTC, such as "2026-03-01T12:00:00.250Z". */
 void clock_stamp(char stamp[CLOCK_STAMP_SIZE]);
+
+/* The same for a time that clock_now() gave. */
+void clock_stamp_at(char stamp[CLOCK_STAMP_SIZE], time_us at);

@@ -13,12 +13,12 @@ static void require(const struct section *section, const char *key, const char *
         section_error(section, key, "needs %s too", other);
 }
 
-static void check_prefix(const struct section *section, const char *prefix)
+static void check_prefix(const struct section *section, const char *key, const char *prefix)
 {
     if (strpbrk(prefix, "+#") || *prefix == '$')
-        section_error(section, "prefix", "a topic cannot hold + or #, or start with $");
+        section_error(section, key, "a topic cannot hold + or #, or start with $");
     else if (prefix[strlen(prefix) - 1] == '/')
-        section_error(section, "prefix", "leave out the last /");
+        section_error(section, key, "leave out the last /");
 }
 
 bool client_names_mqtt(const struct draft *draft, const struct client_draft *client)
@@ -42,6 +42,31 @@ static void warn_of_no_effect(const struct draft *draft)
                      "all will be refused, as no [client] section has listen = mqtt");
     if (!draft->mqtt.settings.commands && !is_polled)
         section_warn(section, NULL, "no value will be published; add poll = 5s to a [unit]");
+    if (draft->mqtt.settings.announce_start &&
+        !(draft->mqtt.settings.commands && draft->mqtt.settings.discovery))
+        section_warn(section, "announce_start", "this needs commands = yes and discovery = yes");
+}
+
+static void warn_of_unknown_counters(const struct draft *draft)
+{
+    const struct point *first = NULL;
+    unsigned count = 0, first_unit = 0;
+    for (unsigned id = 0; id < UNIT_COUNT; id++) {
+        const struct unit_values *unit = &draft->settings.values.units[id];
+        for (size_t i = 0; unit->periods_us && i < unit->profile->point_count; i++) {
+            const struct point *point = &unit->profile->points[i];
+            if (unit->periods_us[i] > 0 && point->state_class == STATE_UNKNOWN && count++ == 0) {
+                first = point;
+                first_unit = id;
+            }
+        }
+    }
+    if (first)
+        section_warn(draft->mqtt.section, "discovery",
+                     "Home Assistant will keep no statistics of points that may or may not be "
+                     "counters (%u in all), such as %s of unit %u; give each a state_class in its "
+                     "profile: total_increasing, total, measurement or none",
+                     count, first->caption.name, first_unit);
 }
 
 void mqtt_resolve(struct draft *draft)
@@ -54,7 +79,8 @@ void mqtt_resolve(struct draft *draft)
         section_error(section, NULL, "this mbgate was built without MQTT");
     if (!section_find(section, "connect"))
         section_error(section, NULL, "needs connect = HOST:PORT, such as broker.example:1883");
-    check_prefix(section, settings->prefix);
+    check_prefix(section, "prefix", settings->prefix);
+    check_prefix(section, "discovery_prefix", settings->discovery_prefix);
     require(section, "password_file", "username");
     require(section, "certificate", "key");
     require(section, "key", "certificate");
@@ -67,6 +93,8 @@ void mqtt_resolve(struct draft *draft)
                           "with an [mqtt] section, this name is reserved for its writes");
     if (!draft->source.error_count)
         warn_of_no_effect(draft);
+    if (!draft->source.error_count && settings->discovery)
+        warn_of_unknown_counters(draft);
     draft->settings.mqtt = *settings;
     draft->settings.mqtt.enabled = true;
 }

@@ -185,6 +185,11 @@ const struct option_row mqtt_options[] = {
     {"certificate", &option_path, IN(tls.certificate)},
     {"key", &option_path, IN(tls.key)},
     {"discovery", &option_flag, IN(discovery), "no"},
+    {"discovery_prefix", &option_text, IN(discovery_prefix), "homeassistant",
+     .max = MQTT_PREFIX_MAX},
     {"commands", &option_flag, IN(commands), "no"},
+    {"announce_start", &option_flag, IN(announce_start), "no"},
+    {"json", &option_flag, IN(json), "no"},
+    {"on_change", &option_duration, IN(on_change_us), "off", 0, 24 * HOURS, .zero = "off"},
     {0},
 };

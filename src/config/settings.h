@@ -141,7 +141,9 @@ struct mqtt_settings {
     const char *prefix;
     const char *username, *password_file; /* or NULL */
     struct tls_settings tls;              /* on if it has a `ca` */
-    bool discovery, commands;
+    const char *discovery_prefix;
+    bool discovery, commands, announce_start, json;
+    time_us on_change_us; /* This is 0 if every value is published. */
 };
 
 /* By enum priority, as the file spells them; ends with NULL. */

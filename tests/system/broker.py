@@ -66,14 +66,17 @@ class Broker:
         command = ["mosquitto_pub", *self._place(), "-q", "1", "-t", topic, "-l"]
         subprocess.run(command, input=lines.encode(), check=True, timeout=PATIENCE_S)
 
-    def listen(self):
+    def listen(self, retains=True):
         """Hears every topic, from before this returns."""
         path = self.directory / f"heard-{len(self.listeners)}"
-        self.publish("listening", "yes", "-r")
+        if retains:
+            self.publish("listening", "yes", "-r")
         with open(path, "wb") as file:
             command = ["mosquitto_sub", *self._place(), "-t", "#", "-F", "%r %t %x"]
             self.listeners.append(subprocess.Popen(command, stdout=file))
         heard = Heard(path)
+        if not retains:
+            wait_for(lambda: self.publish("listening", "yes") or heard.payloads("listening"))
         heard.wait("listening")
         return heard
 

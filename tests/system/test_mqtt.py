@@ -1,6 +1,7 @@
 """MQTT, against a real mosquitto."""
 
 import contextlib
+import datetime
 import json
 import re
 import signal
@@ -12,9 +13,9 @@ from pathlib import Path
 
 import pytest
 from broker import Broker
-from gateway import mbgate, wait_for
+from gateway import MBGATE, mbgate, wait_for
 from operating import LISTEN, bus_section, fast_line, status_of
-from peers import receive, resident_kb, small_quarantine
+from peers import cpu_seconds, receive, resident_kb, small_quarantine
 from simulator import CLOCK_REGISTER
 
 PROFILE = f"""
@@ -256,6 +257,9 @@ def test_a_broker_that_never_speaks_holds_up_no_stop(line, certificates, start):
         with server.accept()[0] as connection:
             assert connection.recv(1) == b"\x16"  # a TLS handshake
             assert gateway.master().read(0) == [1000]
+            before = cpu_seconds(gateway.process)
+            time.sleep(0.3)
+            assert cpu_seconds(gateway.process) - before < 0.05  # The handshake must not spin.
             gateway.stop()
 
 
@@ -318,3 +322,65 @@ def test_a_frozen_broker_holds_up_nothing_and_gets_no_backlog(line, broker, star
     clocks = map(int, heard.payloads(UNIT + "points/clock"))
     assert len([at for at in clocks if held_at_us < at < thawed_at_us]) <= 2
     assert not re.search("mqtt: (lost|cannot)", gateway.log())
+
+
+def test_a_late_broker_gets_the_present_values(line, broker, start):
+    broker.stop()
+    gateway = start(plant(line, "15m") + broker.section("json = yes\non_change = 1h"))
+    wait_for(lambda: status_of(gateway.directory / "control")["polls"][0]["rounds"])
+    gateway.process.send_signal(signal.SIGSTOP)  # so that the listener is there first
+    read_by = time.time()
+    broker.start()
+    heard = broker.listen()
+    gateway.process.send_signal(signal.SIGCONT)
+    assert heard.wait(UNIT + "points/level") == ["100"]
+    stamp = json.loads(heard.wait(UNIT + "json")[0])["time"]
+    assert read_by - 20 < datetime.datetime.fromisoformat(stamp).timestamp() < read_by
+
+
+def test_json_has_each_round_and_on_change_only_news(line, broker, start):
+    line.set(1, "holding", 0, 123, 7, 1, 0x225C, 0x0A23)
+    heard = broker.listen()
+    config = plant(line, "50ms level, fault, tag") + "poll = 100ms energy\n"
+    gateway = start(config + broker.section("json = yes\non_change = 1h\ndiscovery = yes"))
+    rounds = [json.loads(each)["points"] for each in heard.wait(UNIT + "json", 6)]
+    assert {"level": 12.3, "fault": 1, "tag": '"\\?#'} in rounds and {"energy": 7} in rounds
+    announced = heard.wait("homeassistant/sensor/mbgate_1/level/config")[0]
+    assert json.loads(announced)["expire_after"] == 3601
+
+    assert gateway.reload(config + broker.section("json = yes\non_change = 1h"))
+    heard.wait("mbgate/state", 3)
+    line.set(1, "holding", 0, 124)
+    heard.wait_latest(UNIT + "points/level", "12.4")
+    heard.wait(UNIT + "json", len(heard.payloads(UNIT + "json")) + 6)
+    count = len(heard.payloads(UNIT + "points/level"))
+    heard.wait(UNIT + "json", len(heard.payloads(UNIT + "json")) + 6)
+    assert len(heard.payloads(UNIT + "points/level")) == count
+    assert gateway.reload(config + broker.section("on_change = 100ms"))
+    heard.wait(UNIT + "points/level", count + 3)
+
+
+def test_a_broker_that_retains_nothing_and_takes_only_short_packets(line, tmp_path, start):
+    settings = "allow_anonymous true\nretain_available false\nmax_packet_size 200"
+    with Broker(tmp_path, settings) as broker:
+        heard = broker.listen(retains=False)
+        gateway = start(plant(line, "50ms") + broker.section("discovery = yes"))
+        gateway.wait_log("retains nothing")
+        gateway.wait_log("at most 200 bytes.*homeassistant/sensor/mbgate_1/level/config")
+        heard.wait(UNIT + "points/level", 3)
+        assert heard.payloads(UNIT + "state")[-1] == heard.payloads("mbgate/state")[-1] == "online"
+        assert not re.search("mqtt: (lost|cannot)", gateway.log())
+
+
+def test_gateways_with_one_host_name_do_not_oust_each_other(broker, start):
+    def client_ids():
+        return re.findall(r" as (mbgate\w+)", (broker.directory / "mosquitto.log").read_text())
+
+    config = LISTEN + "[bus a]\nconnect = 127.0.0.1:1\n" + broker.section()
+    first = start(config)
+    first.wait_log("mqtt: connected")
+    start(config).wait_log("mqtt: connected")
+    assert len(set(client_ids())) == 2
+    start(command=[MBGATE, "run", "-c", first.config_path])  # as a clone of the machine would
+    first.wait_log("mqtt: connected", 2)
+    assert len(client_ids()) == 4 and len(set(client_ids())) == 3

@@ -1,8 +1,10 @@
 #include "src/services/mqtt/broker.h"
 
+#include "gateway/base/append.h"
+#include "src/services/mqtt/entity.h"
+
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -11,6 +13,7 @@
 #define WORKER_NAME "MQTT"
 #define RETRY_MIN_US (500 * MILLISECONDS)
 #define RETRY_MAX_US (8 * SECONDS)
+#define OUSTED_WITHIN_US (RETRY_MAX_US + 2 * SECONDS)
 #define SUCCESSION_STEP_US (20 * MILLISECONDS)
 #define SUCCESSION_MAX_US (2 * SECONDS)
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
@@ -27,10 +30,10 @@ struct broker {
 };
 
 /* Returns what is wrong, or NULL. */
-static const char *read_password(const char *path, char *password, size_t size)
+static const char *read_line(const char *path, char *line, size_t size)
 {
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-    ssize_t length = fd < 0 ? -1 : read(fd, password, size - 1);
+    ssize_t length = fd < 0 ? -1 : read(fd, line, size - 1);
     const char *cause = length < 0 ? strerror(errno) : NULL;
     if (fd >= 0)
         close(fd);
@@ -38,12 +41,12 @@ static const char *read_password(const char *path, char *password, size_t size)
         return cause;
     if ((size_t)length == size - 1)
         return "it is too long";
-    size_t first = strncmp(password, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
-    size_t end = strcspn(password, "\r\n");
-    if (end + strspn(password + end, "\r\n") != (size_t)length)
+    size_t first = strncmp(line, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
+    size_t end = strcspn(line, "\r\n");
+    if (end + strspn(line + end, "\r\n") != (size_t)length)
         return "it must hold one line of UTF-8";
-    memmove(password, password + first, end - first);
-    memset(password + end - first, 0, size - (end - first));
+    memmove(line, line + first, end - first);
+    memset(line + end - first, 0, size - (end - first));
     return end == first ? "it is empty" : NULL;
 }
 
@@ -57,18 +60,21 @@ static bool copy_path(char to[PATH_MAX], const char *key, const char *path)
     return true;
 }
 
-/* It stays the same from one connection to the next, so the broker ends a dead one at once.
- * Otherwise that one's will would come later, and say "offline" of a gateway that is online. */
-static void make_client_id(struct login *login)
+/* The client ID comes from this. It stays the same from one connection and one run to the next, so
+ * the broker ends a dead connection at once. Otherwise that one's will would come later, and say
+ * "offline" of a gateway that is online. */
+static uint64_t make_identity(const char *prefix, const char *config_path)
 {
-    char name[HOST_NAME_MAX + 1 + sizeof login->prefix] = "";
-    gethostname(name, HOST_NAME_MAX);
-    snprintf(name + strlen(name), sizeof login->prefix + 1, "/%s", login->prefix);
-    snprintf(login->client_id, sizeof login->client_id, "mbgate%016" PRIx64,
-             pdu_hash((const uint8_t *)name, strlen(name)));
+    char text[2 * PATH_MAX] = "", machine[64] = "", path[PATH_MAX];
+    gethostname(text, HOST_NAME_MAX);
+    read_line("/etc/machine-id", machine, sizeof machine);
+    append_format(text, sizeof text, "/%s/%s/%s", machine, prefix,
+                  config_path && realpath(config_path, path) ? path : "");
+    return pdu_hash((const uint8_t *)text, strlen(text));
 }
 
-static bool fill_login(struct login *login, const struct mqtt_settings *settings)
+static bool fill_login(struct login *login, const struct mqtt_settings *settings,
+                       const char *config_path)
 {
     snprintf(login->host, sizeof login->host, "%s", settings->broker.host);
     snprintf(login->prefix, sizeof login->prefix, "%s", settings->prefix);
@@ -76,10 +82,12 @@ static bool fill_login(struct login *login, const struct mqtt_settings *settings
              settings->username ? settings->username : "");
     login->port = settings->broker.port;
     login->takes_commands = settings->commands;
-    login->follows_home_assistant = settings->discovery;
-    make_client_id(login);
+    login->identity = make_identity(settings->prefix, config_path);
+    snprintf(login->discovery_prefix, sizeof login->discovery_prefix, "%s",
+             settings->discovery ? settings->discovery_prefix : "");
+    entity_node_stem(login->node_stem, settings->prefix);
     const char *path = settings->password_file;
-    const char *cause = path ? read_password(path, login->password, sizeof login->password) : NULL;
+    const char *cause = path ? read_line(path, login->password, sizeof login->password) : NULL;
     if (cause)
         log_error("mqtt: cannot use password_file %s: %s", path, cause);
     return !cause && copy_path(login->ca, "server_ca", settings->tls.ca) &&
@@ -129,11 +137,10 @@ static void take_news(struct broker *broker)
     struct link received;
     list_init(&received);
     pthread_mutex_lock(&exchange->lock);
-    bool came_up = exchange->is_up && !broker->is_up, was_refused = exchange->subscription_refused;
+    bool came_up = exchange->is_up && !broker->is_up;
     LIST_EACH (at, &exchange->inbox)
         list_append(&received, at);
     exchange->inbox_length = 0;
-    exchange->subscription_refused = false;
     pthread_mutex_unlock(&exchange->lock);
 
     if (came_up) {
@@ -143,13 +150,12 @@ static void take_news(struct broker *broker)
         *broker->reason = '\0';
         broker->client.connected(broker->client.context);
     }
-    if (was_refused)
-        log_warning("mqtt: %s refused a subscription, so commands or Home Assistant's restarts "
-                    "will go unheard; check its access list",
-                    broker->place);
     LIST_EACH (at, &received) {
         struct message *message = CONTAINER_OF(at, struct message, in_queue);
-        broker->client.received(broker->client.context, message, !exchange->is_old_protocol);
+        if (message->kind == MESSAGE_WARNING)
+            log_warning("mqtt: %s %s", broker->place, message->payload);
+        else
+            broker->client.received(broker->client.context, message, !exchange->is_old_protocol);
         free(message);
     }
     broker_flush(broker); /* which also tells the thread that the inbox has room */
@@ -163,7 +169,8 @@ static void on_bell(struct watch *watch, int events)
         take_news(CONTAINER_OF(watch, struct broker, bell));
 }
 
-/* MQTT 5 is tried first, and 3.1.1 at once if the broker may lack it. */
+/* MQTT 5 with a retained will is tried first. If the broker lacks either, the next try follows at
+ * once, without it. */
 static void on_connection_ended(void *owner)
 {
     struct broker *broker = owner;
@@ -171,16 +178,21 @@ static void on_connection_ended(void *owner)
     time_us now = clock_now();
     take_news(broker);
     exchange->is_old_protocol = exchange->may_lack_protocol && !exchange->is_old_protocol;
+    exchange->lacks_retain = exchange->refused_retain && !exchange->lacks_retain;
+    bool falls_back = exchange->is_old_protocol || exchange->lacks_retain;
     if (broker->is_up && now - broker->up_at > RETRY_MAX_US)
         broker->retry_us = RETRY_MIN_US;
-    if (!exchange->is_old_protocol && strcmp(broker->reason, exchange->reason) != 0) {
+    /* Clones of one machine have one identity, and would oust each other for ever. */
+    if (broker->is_up && now - broker->up_at < OUSTED_WITHIN_US)
+        exchange->salt = (uint64_t)clock_wall_us(now) ^ (uint64_t)now << 32;
+    if (!falls_back && strcmp(broker->reason, exchange->reason) != 0) {
         log_warning("mqtt: %s %s: %s", broker->is_up ? "lost" : "cannot connect to", broker->place,
                     exchange->reason);
         memcpy(broker->reason, exchange->reason, REASON_SIZE);
     }
     broker->is_up = false;
-    timer_set(&broker->retry, exchange->is_old_protocol ? now : now + broker->retry_us);
-    if (!exchange->is_old_protocol)
+    timer_set(&broker->retry, falls_back ? now : now + broker->retry_us);
+    if (!falls_back)
         broker->retry_us = time_min(2 * broker->retry_us, RETRY_MAX_US);
 }
 
@@ -207,7 +219,7 @@ static bool open_parts(struct broker *broker, struct loop *loop)
 }
 
 struct broker *broker_create(struct loop *loop, const struct mqtt_settings *settings,
-                             struct broker_client client)
+                             const char *config_path, struct broker_client client)
 {
     struct broker *broker = malloc(sizeof *broker);
     if (broker) {
@@ -217,7 +229,7 @@ struct broker *broker_create(struct loop *loop, const struct mqtt_settings *sett
     }
     if (!broker || !open_parts(broker, loop))
         log_error("mqtt: out of memory, descriptors or threads");
-    else if (fill_login(&broker->exchange->login, settings) &&
+    else if (fill_login(&broker->exchange->login, settings, config_path) &&
              (broker->exchange->library = library_load()))
         return broker;
     broker_destroy(broker);
@@ -256,7 +268,7 @@ void broker_destroy(struct broker *broker)
     free(broker);
 }
 
-void broker_post(struct broker *broker, enum message_kind kind, const char *topic,
+static void post(struct broker *broker, enum message_kind kind, const char *topic, uint64_t series,
                  const char *payload, time_us expires_at)
 {
     struct exchange *exchange = broker->exchange;
@@ -264,6 +276,7 @@ void broker_post(struct broker *broker, enum message_kind kind, const char *topi
         broker->is_up ? message_create(kind, topic, payload, strlen(payload)) : NULL;
     if (!message)
         return;
+    message->key += series;
     message->expires_at = expires_at;
     pthread_mutex_lock(&exchange->lock);
     if (exchange->is_up)
@@ -271,6 +284,23 @@ void broker_post(struct broker *broker, enum message_kind kind, const char *topi
     else
         free(message);
     pthread_mutex_unlock(&exchange->lock);
+}
+
+void broker_post(struct broker *broker, enum message_kind kind, const char *topic,
+                 const char *payload, time_us expires_at)
+{
+    post(broker, kind, topic, 0, payload, expires_at);
+}
+
+void broker_post_in_series(struct broker *broker, const char *topic, uint64_t series,
+                           const char *payload, time_us expires_at)
+{
+    post(broker, MESSAGE_VALUE, topic, series, payload, expires_at);
+}
+
+bool broker_is_up(const struct broker *broker)
+{
+    return broker->is_up;
 }
 
 void broker_flush(struct broker *broker)
@@ -282,8 +312,15 @@ struct broker_stats broker_stats(struct broker *broker)
 {
     struct exchange *exchange = broker->exchange;
     pthread_mutex_lock(&exchange->lock);
-    struct broker_stats stats = {broker->is_up, broker->reason, exchange->outbox.length,
-                                 exchange->published, exchange->outbox.dropped};
+    struct broker_stats stats = {
+        .is_up = broker->is_up,
+        .reason = broker->reason,
+        .waiting = exchange->outbox.length,
+        .retained_waiting = exchange->outbox.retained,
+        .published = exchange->published,
+        .dropped = exchange->outbox.dropped,
+        .expired = exchange->outbox.expired,
+    };
     pthread_mutex_unlock(&exchange->lock);
     return stats;
 }

@@ -13,9 +13,10 @@ struct broker_client {
     void *context;
 };
 
-/* Loads the library and the password, but does not connect. NULL, after logging why. */
+/* Loads the library and the password, but does not connect. NULL, after logging why.
+ * `config_path` may be NULL; it tells the gateways of one machine apart. */
 struct broker *broker_create(struct loop *loop, const struct mqtt_settings *settings,
-                             struct broker_client client);
+                             const char *config_path, struct broker_client client);
 
 /* True if both would make the same connection. */
 bool broker_equals(const struct broker *a, const struct broker *b);
@@ -29,14 +30,20 @@ void broker_destroy(struct broker *broker);
 void broker_post(struct broker *broker, enum message_kind kind, const char *topic,
                  const char *payload, time_us expires_at);
 
+/* Posts a value to a topic that several series share. It replaces only one of its own series. */
+void broker_post_in_series(struct broker *broker, const char *topic, uint64_t series,
+                           const char *payload, time_us expires_at);
+
+bool broker_is_up(const struct broker *broker);
+
 /* Starts sending what has been posted. */
 void broker_flush(struct broker *broker);
 
 struct broker_stats {
     bool is_up;
     const char *reason; /* why not; empty during the first try */
-    size_t waiting;
-    uint64_t published, dropped;
+    size_t waiting, retained_waiting;
+    uint64_t published, dropped, expired;
 };
 
 struct broker_stats broker_stats(struct broker *broker);

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define BUTTON_PAYLOAD "PRESS" /* Home Assistant's buttons send this. */
 enum {
     WRITES_MAX = 32, /* So many may be under way, besides stops. */
     WRITES_AND_STOPS_MAX = 1024,
@@ -121,6 +122,8 @@ static const char *take_value(struct write *write)
 static const char *take_parameters(struct write *write, const struct profile *profile,
                                    bool knows_retained)
 {
+    if (strcmp(write->payload, BUTTON_PAYLOAD) == 0)
+        return NULL;
     if (!*write->payload)
         return knows_retained || write_order_is_stop(&write->order, profile)
                    ? NULL
@@ -128,7 +131,7 @@ static const char *take_parameters(struct write *write, const struct profile *pr
     json_t *body = json_loads(write->payload, JSON_REJECT_DUPLICATES, NULL);
     const char *error = json_is_object(body)
                             ? arguments_from_json(&write->order, &write->texts, body)
-                            : "the payload must be empty, or a JSON object of parameters";
+                            : "the payload must be empty, PRESS, or a JSON object of parameters";
     json_decref(body);
     return error;
 }

@@ -8,10 +8,11 @@
 /* clang-format off */
 #define MOSQUITTO_FUNCTIONS(X) \
     X(lib_init) X(new) X(destroy) X(int_option) X(will_set) X(username_pw_set) X(tls_set) \
-    X(property_add_int32) X(property_free_all) X(connect_bind_v5) X(disconnect) \
+    X(property_add_int32) X(property_read_int32) X(property_free_all) \
+    X(connect_bind_v5) X(disconnect) \
     X(socket) X(want_write) X(loop_read) X(loop_write) X(loop_misc) \
     X(publish) X(subscribe_v5) X(unsubscribe) \
-    X(connect_callback_set) X(message_callback_set) X(subscribe_callback_set) \
+    X(connect_v5_callback_set) X(message_callback_set) X(subscribe_callback_set) \
     X(unsubscribe_callback_set) X(log_callback_set) \
     X(strerror) X(connack_string) X(reason_string)
 /* clang-format on */

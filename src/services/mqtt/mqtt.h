@@ -1,9 +1,11 @@
 /* Polled values to an MQTT broker, and writes from it. docs/values.md lists the topics.
  *
- *   service.c     follows the configuration; publishes values and states
- *   discovery.c   announces the points to Home Assistant     commands.c  writes, and their results
- *   broker.c      the loop's side of the connection          outbox.c    what waits to be sent
- *   connection.c  the thread's side                          library.c   loading libmosquitto
+ *   service.c     follows the configuration          publishing.c    values and states
+ *   commands.c    writes, and their results          discovery.c     announces and withdraws
+ *   entity.c      what Home Assistant is told of     announcement.c  in which words
+ *   starts.c      which controls may start a motor   outbox.c        what waits to be sent
+ *   broker.c      the loop's side of the connection  library.c       loading libmosquitto
+ *   connection.c  the thread's side, with dialling.c for its start and hearing.c for what comes in
  */
 #pragma once
 

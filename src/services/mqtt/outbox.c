@@ -15,6 +15,7 @@ struct message *message_create(enum message_kind kind, const char *topic, const 
     *message = (struct message){.kind = kind, .expires_at = NEVER, .length = length};
     list_init(&message->in_queue);
     memcpy(message->topic, topic, topic_size);
+    message->key = pdu_hash((const uint8_t *)topic, topic_size - 1);
     message->payload = message->topic + topic_size;
     if (length > 0)
         memcpy(message->payload, payload, length);
@@ -28,12 +29,12 @@ void outbox_init(struct outbox *outbox)
     list_init(&outbox->queue);
 }
 
-/* Where the topic's message is linked in, or would be. */
-static struct message **slot_of(struct outbox *outbox, const char *topic)
+/* Returns where this message or its forerunner is linked in, or else where it would be. */
+static struct message **slot_of(struct outbox *outbox, const struct message *message)
 {
-    uint64_t hash = pdu_hash((const uint8_t *)topic, strlen(topic));
-    struct message **slot = &outbox->buckets[hash % OUTBOX_BUCKETS];
-    while (*slot && strcmp((*slot)->topic, topic) != 0)
+    struct message **slot = &outbox->buckets[message->key % OUTBOX_BUCKETS];
+    while (*slot && *slot != message &&
+           ((*slot)->key != message->key || strcmp((*slot)->topic, message->topic) != 0))
         slot = &(*slot)->next_in_bucket;
     return slot;
 }
@@ -43,9 +44,10 @@ static void take_out(struct outbox *outbox, struct message *message)
     if (message->kind == MESSAGE_EVENT)
         outbox->events--;
     else
-        *slot_of(outbox, message->topic) = message->next_in_bucket;
+        *slot_of(outbox, message) = message->next_in_bucket;
     list_remove(&message->in_queue);
     outbox->length--;
+    outbox->retained -= message->kind == MESSAGE_RETAINED;
 }
 
 static void drop(struct outbox *outbox, struct message *message)
@@ -59,13 +61,14 @@ static void drop(struct outbox *outbox, struct message *message)
 void outbox_put(struct outbox *outbox, struct message *message)
 {
     bool is_event = message->kind == MESSAGE_EVENT;
-    struct message *older = is_event ? NULL : *slot_of(outbox, message->topic);
+    struct message *older = is_event ? NULL : *slot_of(outbox, message);
     list_append(older ? &older->in_queue : &outbox->queue, &message->in_queue);
     outbox->length++;
+    outbox->retained += message->kind == MESSAGE_RETAINED;
     if (older)
         drop(outbox, older);
     if (!is_event)
-        *slot_of(outbox, message->topic) = message;
+        *slot_of(outbox, message) = message;
     else if (++outbox->events > OUTBOX_EVENTS_MAX)
         drop(outbox, message);
 }
@@ -78,6 +81,7 @@ struct message *outbox_take(struct outbox *outbox, time_us now)
             take_out(outbox, message);
             return message;
         }
+        outbox->expired++;
         drop(outbox, message);
     }
     return NULL;

@@ -14,6 +14,12 @@ enum message_kind {
     MESSAGE_VALUE,
     MESSAGE_RETAINED,
     MESSAGE_EVENT, /* each counts, so none takes another's place */
+
+    /* The following kinds only come in. */
+    MESSAGE_BIRTH,     /* Home Assistant has started. */
+    MESSAGE_ANNOUNCED, /* The broker has kept an announcement of ours on this topic. */
+    MESSAGE_WITHDRAWN, /* Someone has withdrawn one. */
+    MESSAGE_WARNING,   /* The payload is for the log. */
 };
 
 /* Freed with free(). */
@@ -21,6 +27,7 @@ struct message {
     struct link in_queue;
     struct message *next_in_bucket;
     enum message_kind kind;
+    uint64_t key; /* This hashes the topic. Only a message of equal key and topic replaces it. */
     time_us expires_at;
     size_t length;
     char *payload; /* followed by a zero */
@@ -34,8 +41,9 @@ struct message *message_create(enum message_kind kind, const char *topic, const 
 struct outbox {
     struct link queue;
     struct message *buckets[OUTBOX_BUCKETS];
-    size_t length, events;
+    size_t length, events, retained;
     uint64_t dropped; /* replaced, expired, or beyond the limit */
+    uint64_t expired;
 };
 
 void outbox_init(struct outbox *outbox);

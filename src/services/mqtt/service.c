@@ -2,116 +2,32 @@
 #include "src/services/mqtt/common.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-void mqtt_unit_topic(char topic[TOPIC_SIZE], const struct settings *settings, unsigned unit,
-                     const char *leaf, const char *name)
-{
-    snprintf(topic, TOPIC_SIZE, "%s/units/%u/%s%s%s", settings->mqtt.prefix, unit, leaf,
-             name ? "/" : "", name ? name : "");
-}
-
-/* Until its last value goes stale; or not at all, if the core has given up on its device. */
-static time_us online_until(const struct mqtt *mqtt, uint8_t id)
-{
-    const struct values *values = polling_values(mqtt->daemon);
-    const struct profile *profile = mqtt->settings->units[id].profile;
-    const struct device *device = gateway_device(mqtt->daemon->runtime.gateway, id);
-    enum device_state state = device ? device_stats(device).state : DEVICE_ONLINE;
-    time_us until = LONG_AGO;
-    if (state == DEVICE_OFFLINE || state == DEVICE_UNREACHABLE)
-        return until;
-    for (size_t i = 0; i < profile->point_count; i++) {
-        const struct sample *sample = store_sample(values->store, id, &profile->points[i]);
-        if (sample)
-            until = time_max(until, sample_stale_at(sample));
-    }
-    return until;
-}
-
-static void say_state(struct mqtt *mqtt, unsigned id, bool is_online)
-{
-    struct unit_state *state = &mqtt->units[id];
-    if (state->is_published && state->is_online == is_online)
-        return;
-    char topic[TOPIC_SIZE];
-    mqtt_unit_topic(topic, mqtt->settings, id, "state", NULL);
-    broker_post(mqtt->broker, MESSAGE_RETAINED, topic, is_online ? "online" : "offline", NEVER);
-    *state = (struct unit_state){true, is_online};
-}
-
-static void review_state(struct mqtt *mqtt, uint8_t id, time_us now)
-{
-    time_us until = online_until(mqtt, id);
-    say_state(mqtt, id, now < until);
-    if (now < until && until < mqtt->review_at) {
-        mqtt->review_at = until;
-        timer_set(&mqtt->staleness, until);
-    }
-}
-
-static void review_states(struct mqtt *mqtt)
-{
-    time_us now = clock_now();
-    mqtt->review_at = NEVER;
-    for (unsigned id = 0; id < UNIT_COUNT; id++)
-        if (mqtt->settings->values.units[id].periods_us)
-            review_state(mqtt, (uint8_t)id, now);
-    broker_flush(mqtt->broker);
-}
-
-static void on_staleness(struct timer *timer)
-{
-    review_states(CONTAINER_OF(timer, struct mqtt, staleness));
-}
-
-static void on_polled(struct daemon *daemon, const struct poll *poll)
-{
-    struct mqtt *mqtt = daemon->mqtt;
-    const struct store *store = polling_values(daemon)->store;
-    time_us now = clock_now();
-    char topic[TOPIC_SIZE];
-    mqtt_unit_topic(topic, mqtt->settings, poll->unit, "points", "");
-    char *name = topic + strlen(topic);
-    for (size_t i = 0; i < poll->point_count; i++) {
-        const struct sample *sample = store_sample(store, poll->unit, poll->points[i]);
-        if (!sample_is_due(sample, now))
-            continue;
-        stpcpy(name, poll->points[i]->caption.name);
-        broker_post(mqtt->broker, MESSAGE_VALUE, topic, sample->text, sample_stale_at(sample));
-    }
-    review_state(mqtt, poll->unit, now);
-    broker_flush(mqtt->broker);
-}
-
-/* Values wait for their next poll: sent now, they would pass for new. */
 static void on_connected(void *context)
 {
-    struct mqtt *mqtt = context;
-    memset(mqtt->units, 0, sizeof mqtt->units);
-    review_states(mqtt);
-    discovery_start(mqtt);
+    publishing_repeat(context, false);
+    discovery_start(context);
 }
 
 static void on_received(void *context, const struct message *message, bool knows_retained)
 {
-    if (strcmp(message->topic, HOME_ASSISTANT_STATUS) != 0)
-        commands_take(context, message, knows_retained);
-    else if (strcmp(message->payload, "online") == 0)
+    switch (message->kind) {
+    case MESSAGE_BIRTH:
         discovery_start(context);
-}
-
-/* A unit's state is retained, and would stay "online" for good. */
-static void retire_units(struct mqtt *mqtt, const struct settings *next)
-{
-    for (unsigned id = 0; mqtt->settings && id < UNIT_COUNT; id++)
-        if (mqtt->units[id].is_online && !(next && next->values.units[id].periods_us))
-            say_state(mqtt, id, false);
+        publishing_repeat(context, true);
+        break;
+    case MESSAGE_ANNOUNCED:
+    case MESSAGE_WITHDRAWN:
+        discovery_hear(context, message);
+        break;
+    default:
+        commands_take(context, message, knows_retained);
+    }
 }
 
 static void disconnect(struct mqtt *mqtt)
 {
-    retire_units(mqtt, NULL);
+    publishing_retire_units(mqtt, NULL);
     broker_destroy(mqtt->broker);
     mqtt->broker = NULL;
 }
@@ -124,7 +40,7 @@ static void stop(struct daemon *daemon)
     commands_end(mqtt, "the gateway stopped serving MQTT", true);
     disconnect(mqtt);
     discovery_close(mqtt);
-    timer_set(&mqtt->staleness, NEVER);
+    publishing_close(mqtt);
     free(mqtt);
     daemon->mqtt = NULL;
     daemon->polled = NULL;
@@ -139,7 +55,7 @@ static struct mqtt *create(struct daemon *daemon)
     }
     mqtt->daemon = daemon;
     list_init(&mqtt->writes);
-    timer_init(&mqtt->staleness, &daemon->runtime.loop, on_staleness);
+    publishing_init(mqtt);
     discovery_init(mqtt);
     return mqtt;
 }
@@ -150,10 +66,15 @@ static bool prepare(struct daemon *daemon, const struct settings *settings)
         return true;
     if (!daemon->mqtt && !(daemon->mqtt = create(daemon)))
         return false;
-    daemon->mqtt->prepared =
-        broker_create(&daemon->runtime.loop, &settings->mqtt,
-                      (struct broker_client){on_connected, on_received, daemon->mqtt});
-    return daemon->mqtt->prepared != NULL;
+    struct mqtt *mqtt = daemon->mqtt;
+    if ((settings->mqtt.json || settings->mqtt.on_change_us) &&
+        !(mqtt->prepared_records = publishing_make_records(settings))) {
+        log_error("out of memory");
+        return false;
+    }
+    mqtt->prepared = broker_create(&daemon->runtime.loop, &settings->mqtt, daemon->source.file,
+                                   (struct broker_client){on_connected, on_received, mqtt});
+    return mqtt->prepared != NULL;
 }
 
 static void abandon(struct daemon *daemon)
@@ -162,7 +83,9 @@ static void abandon(struct daemon *daemon)
     if (!mqtt)
         return;
     broker_destroy(mqtt->prepared);
+    free(mqtt->prepared_records);
     mqtt->prepared = NULL;
+    mqtt->prepared_records = NULL;
     if (!mqtt->settings)
         stop(daemon);
 }
@@ -178,19 +101,22 @@ static void commit(struct daemon *daemon)
     }
     commands_end(mqtt, "the configuration was reloaded", false);
     if (mqtt->settings)
-        discovery_note_reload(mqtt, settings);
+        discovery_note_reload(mqtt);
     if (mqtt->broker && broker_equals(mqtt->broker, mqtt->prepared)) {
-        retire_units(mqtt, settings);
+        publishing_retire_units(mqtt, settings);
         broker_destroy(mqtt->prepared);
     } else {
         disconnect(mqtt);
         mqtt->broker = mqtt->prepared;
         broker_start(mqtt->broker);
     }
+    free(mqtt->records);
+    mqtt->records = mqtt->prepared_records;
+    mqtt->prepared_records = NULL;
     mqtt->prepared = NULL;
     mqtt->settings = settings;
-    daemon->polled = on_polled;
-    review_states(mqtt);
+    daemon->polled = publishing_take_poll;
+    publishing_review_states(mqtt);
     discovery_start(mqtt);
 }
 
