@@ -162,12 +162,14 @@ def test_no_way_to_start_is_announced_without_consent(site, broker, start):
         "word, access = read-write, value = 0 off, value = 1 on",
         "speed, access = read-write",
         "jog, access = read-write, bit = 0, motor = start",
+        "enable, access = read-write, bit = 0",
     )
     profile += """
         [point halt]\naddress = 10\nbit = 4\naccess = read-write\nmotor = stop
         [point beside_jog]\naddress = 12\nbit = 1\naccess = read-write
         [point around_jog]\naddress = 11\ntype = uint32\naccess = read-write
         [command run]\nmotor = start\nset = speed\nset = word on
+        [command arm]\nmotor = start\nwrite = holding 20 1\nset = enable
         [command stop]\nmotor = stop\nset = word off\nset = jog 0
         [command unmarked]\nwrite = holding 10 1
         [command any]\nset = word
@@ -176,7 +178,7 @@ def test_no_way_to_start_is_announced_without_consent(site, broker, start):
     """
     safe = {"button/stop", "button/other", "number/speed", "switch/beside_jog"}
     starts = {"select/word", "switch/jog", "switch/halt", "number/around_jog", "number/run"}
-    starts |= {"button/unmarked", "select/any", "button/nudge"}
+    starts |= {"button/unmarked", "select/any", "button/nudge", "switch/arm", "switch/enable"}
     heard = broker.listen()
     config = site(profile, poll="") + broker.section(CONTROLS)
     gateway = start(config + "announce_start = yes")

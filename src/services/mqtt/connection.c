@@ -53,37 +53,31 @@ static bool come_up(struct connection *connection)
 /* A packet has a type, its length at seven bits a byte, the topic's length and no properties. */
 static size_t packet_bytes(const struct message *message)
 {
-    size_t rest = 2 + (size_t)(message->payload - message->topic - 1) + 1 + message->length;
+    size_t rest = 2 + message->topic_length + 1 + message->length;
     return 2 + (rest >= 1 << 7) + (rest >= 1 << 14) + (rest >= 1 << 21) + rest;
 }
 
-/* The broker would hang up on such a message, at every connection anew. */
-static void drop_oversized(struct connection *connection, const struct message *message)
+/* The broker would hang up on a longer packet, at every connection anew. */
+static bool fits(const struct connection *connection, const struct message *message)
 {
-    struct exchange *exchange = connection->exchange;
-    pthread_mutex_lock(&exchange->lock);
-    exchange->published--;
-    exchange->outbox.dropped++;
-    pthread_mutex_unlock(&exchange->lock);
-    if (!connection->has_met_limit)
-        hearing_warn(connection,
-                     "takes packets of at most %" PRIu32
-                     " bytes, so longer ones are dropped, such as "
-                     "%zu bytes for %s; raise its max_packet_size",
-                     connection->packet_bytes_max, packet_bytes(message), message->topic);
-    connection->has_met_limit = true;
+    return packet_bytes(message) <= connection->packet_bytes_max;
 }
 
 static bool send_message(struct connection *connection, const struct message *message)
 {
-    if (packet_bytes(message) > connection->packet_bytes_max) {
-        drop_oversized(connection, message);
-        return true;
-    }
     bool retains = message->kind == MESSAGE_RETAINED && !connection->exchange->lacks_retain;
-    return connection_check(connection, connection->library->publish(
-                                            connection->client, NULL, message->topic,
-                                            (int)message->length, message->payload, 0, retains));
+    if (fits(connection, message))
+        return connection_check(connection,
+                                connection->library->publish(connection->client, NULL,
+                                                             message->topic, (int)message->length,
+                                                             message->payload, 0, retains));
+    if (!connection->has_met_limit)
+        hearing_warn(connection,
+                     "takes packets of at most %u bytes, so longer ones are dropped, such as "
+                     "%zu bytes for %s; raise its max_packet_size",
+                     (unsigned)connection->packet_bytes_max, packet_bytes(message), message->topic);
+    connection->has_met_limit = true;
+    return true;
 }
 
 /* The library's own queue has no limit, so it gets a message only when it has sent the last. */
@@ -94,7 +88,8 @@ static struct message *next_message(const struct connection *connection, time_us
         return NULL;
     pthread_mutex_lock(&exchange->lock);
     struct message *message = outbox_take(&exchange->outbox, now);
-    exchange->published += message != NULL;
+    if (message)
+        ++*(fits(connection, message) ? &exchange->published : &exchange->outbox.dropped);
     pthread_mutex_unlock(&exchange->lock);
     return message;
 }

@@ -12,7 +12,8 @@ struct message *message_create(enum message_kind kind, const char *topic, const 
     struct message *message = malloc(sizeof *message + topic_size + length + 1);
     if (!message)
         return NULL;
-    *message = (struct message){.kind = kind, .expires_at = NEVER, .length = length};
+    *message = (struct message){
+        .kind = kind, .expires_at = NEVER, .topic_length = topic_size - 1, .length = length};
     list_init(&message->in_queue);
     memcpy(message->topic, topic, topic_size);
     message->key = pdu_hash((const uint8_t *)topic, topic_size - 1);

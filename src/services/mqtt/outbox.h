@@ -29,7 +29,7 @@ struct message {
     enum message_kind kind;
     uint64_t key; /* This hashes the topic. Only a message of equal key and topic replaces it. */
     time_us expires_at;
-    size_t length;
+    size_t topic_length, length;
     char *payload; /* followed by a zero */
     char topic[];
 };

@@ -60,20 +60,27 @@ static enum relation relate_command(const struct command *command, const struct 
     return closest;
 }
 
-/* True if the command may do a part of one of the start's requests, and contradicts no other part
- * of that request. Where a start has constants, its parameters are mere settings, such as a speed.
- */
-static bool may_imitate(const struct command *command, const struct command *start)
+/* A plain number beside a constant, such as the speed to run at, is not what starts the motor. */
+static bool is_mere_setting(const struct command *start, const struct step *step)
 {
-    bool has_constant = false, matches = false, differs = false;
+    bool has_constant = false;
     for (size_t i = 0; i < start->step_count; i++)
         has_constant |= start->steps[i].constant != NULL;
+    return has_constant && !step->constant && !point_is_bit(step->point) &&
+           step->point->name_count == 0;
+}
+
+/* True if the command may do a part of one of the start's requests, and contradicts no other part
+ * of that request. */
+static bool may_imitate(const struct command *command, const struct command *start)
+{
+    bool matches = false, differs = false;
     for (size_t i = 0; i < start->step_count; i++) {
         const struct step *step = &start->steps[i];
         if (!step->joins && matches && !differs)
             return true;
         enum relation relation =
-            step->constant || !has_constant ? relate_command(command, step) : APART;
+            is_mere_setting(start, step) ? APART : relate_command(command, step);
         matches = (step->joins && matches) || relation == MAY_MATCH;
         differs = (step->joins && differs) || relation == DIFFERENT;
     }
