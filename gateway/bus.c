@@ -18,6 +18,7 @@ struct bus *bus_create(struct gateway *gateway, time_us now)
     if (!bus)
         return NULL;
     bus->gateway = gateway;
+    bus->quality = BUS_QUALITY_AT_FIRST;
     bus->refresher = master_open_inside(bus, "the cache", now);
     if (!bus->refresher) {
         free(bus);

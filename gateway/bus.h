@@ -30,6 +30,7 @@ struct bus {
     struct histogram answer_times; /* These run from request to answer, and include cache hits. */
     uint64_t bytes_sent, bytes_received, junk_bytes;
     struct fault_tally faults[FAULT_BUS_KINDS];
+    struct bus_quality quality;
     struct opening_clue opening;
     const struct advice *port_advice; /* This is the driver's, or NULL. */
 

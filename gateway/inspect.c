@@ -123,6 +123,9 @@ struct bus_stats bus_stats(const struct bus *bus, time_us now)
     struct bus_stats stats = {
         .state = bus->port,
         .load = bus_load(bus, now),
+        .silent_load = bus_silent_load(bus, now),
+        .waits_in_vain = bus_waits_in_vain(bus, now),
+        .quality = bus->quality,
         .queue = bus->queue.length,
         .busy_us = bus->busy_us.total,
         .bytes_sent = bus->bytes_sent,
@@ -172,6 +175,7 @@ struct device_stats device_stats(const struct device *device)
         .rest_reason = rest.reason,
         .skipped_writes = device->comparison.skipped,
         .record = device->record,
+        .quality = device->quality,
         .counters = device->counters,
         .response_times = device->response_times,
     };

@@ -5,6 +5,7 @@
 
 #include "gateway/base/meter.h"
 #include "gateway/diagnosis/fault.h"
+#include "gateway/diagnosis/quality.h"
 #include "gateway/diagnosis/record.h"
 #include "gateway/diagnosis/trace.h"
 
@@ -76,7 +77,10 @@ struct gateway_stats {
 
 struct bus_stats {
     enum port_state state;
-    double load; /* the share of the time in which the line was taken */
+    double load;        /* the share of the time in which the line was taken */
+    double silent_load; /* Timeouts took this share of the time, which is part of `load`. */
+    bool waits_in_vain; /* They took over a fifth of the load. */
+    struct bus_quality quality;
     uint64_t queue;
     uint64_t busy_us, bytes_sent, bytes_received, junk_bytes;
     struct counters counters;      /* the sum of its devices' */
@@ -114,6 +118,7 @@ struct device_stats {
     enum rest_reason rest_reason;
     uint64_t skipped_writes; /* by skip_unchanged */
     struct device_record record;
+    struct quality quality;
     struct counters counters;
     struct histogram response_times; /* from the end of a request to the start of its reply */
     uint64_t faults[FAULT_DEVICE_KINDS];

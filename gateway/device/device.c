@@ -17,6 +17,7 @@ struct device *device_create(struct bus *bus, uint8_t address)
     device->absence = ABSENCE_AT_FIRST;
     device->stops.arrived_at = device->stops.due_at = LONG_AGO;
     device->record = RECORD_AT_FIRST;
+    device->quality = QUALITY_AT_FIRST;
     return device;
 }
 

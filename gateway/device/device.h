@@ -82,6 +82,7 @@ struct device {
     struct clues clues;
     struct savings savings;
     struct device_record record;
+    struct quality quality;
     struct counters counters;
     struct histogram response_times;
     struct fault_tally faults[FAULT_DEVICE_KINDS];

@@ -231,7 +231,7 @@ static void advise_on_savings(const struct subject *subject, double lost_share)
     /* A quick retry suits a device that has never been slow, and is polled without a pause. */
     if (lost_share >= WORTH_SAVING && saving_share(&savings->lost, subject->now) > 0 &&
         config->timeout_kind != TIMEOUT_AUTO && config->retries > 0 &&
-        config->timeout_us > 4 * device->response_times.max_us + TIMEOUT_STEP_US &&
+        config->timeout_us > 4 * savings->slowest_us + TIMEOUT_STEP_US &&
         pace_rhythm_us(&device->pace) < TIMEOUT_STEP_US) {
         char value[ADVICE_VALUE_MAX];
         snprintf(value, sizeof value, "auto %.32s", duration(config->timeout_us).text);

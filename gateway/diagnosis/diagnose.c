@@ -67,14 +67,43 @@ static void note_answer(struct device *device, const struct turn *turn, const st
         device_report(device, fault, now);
 }
 
+/* A reply that fits several tries of one request may be the first try's, late, or the last one's.
+ * It counts as the first try's only if the previous reply seemed to take just as long. */
+static void measure(const struct reply *reply, bool is_busy, time_us now)
+{
+    struct device *device = reply->device;
+    struct quality *quality = &device->quality;
+    const struct settlement *settlement = &reply->settlement;
+    unsigned earlier_tries = settlement->is_certain && !is_busy ? settlement->count - 1 : 0;
+    time_us at_most_us =
+        earlier_tries ? reply->began_at - settlement->oldest.sent_at : reply->took_us;
+    time_us excess_us = at_most_us - quality->seeming_us;
+    bool is_first_try = earlier_tries && 4 * time_max(excess_us, -excess_us) < reply->took_us;
+    time_us delay_us = is_first_try ? at_most_us : reply->took_us;
+    quality->seeming_us = reply->is_prompt ? delay_us : at_most_us;
+
+    if (reply->is_prompt || (settlement->count == 1 && !settlement->oldest.may_be_announced))
+        device->savings.slowest_us = time_max(device->savings.slowest_us, reply->took_us);
+    if (settlement->oldest.may_be_announced && !reply->is_prompt)
+        delay_us = quality_delay_us(quality);
+    else
+        histogram_add(&device->response_times, delay_us);
+
+    /* The answer to a retry shows that the device knows a request that it had not met before. */
+    unsigned lost = count_max(quality->unanswered, count_min(earlier_tries, quality->silences));
+    if (pdu_says_unreachable(&reply->frame->pdu))
+        quality_note_silence(device, device->presence.has_answered, now);
+    else
+        quality_note_reply(device, delay_us, reply->is_prompt && !is_first_try ? lost : 0, now);
+}
+
 void diagnose_reply(const struct reply *reply, const struct turn *turn, time_us now)
 {
     struct device *device = reply->device;
     const struct settlement *settlement = &reply->settlement;
     bool is_busy = pdu_exception(&reply->frame->pdu) == EXCEPTION_BUSY;
     bool is_current = settlement_fits_current(settlement);
-    if (reply->is_prompt || (settlement->count == 1 && !settlement->oldest.may_be_announced))
-        histogram_add(&device->response_times, reply->took_us);
+    measure(reply, is_busy, now);
     if (!reply->is_prompt && !is_busy)
         note_lateness(reply, now);
     if (reply->is_prompt && settlement->is_certain && !settlement->ends_turn &&
@@ -212,6 +241,17 @@ static void note_silence(struct bus *bus, const struct turn *turn, time_us now)
         clues_note_silence(&device->clues, &turn->frame.pdu, now);
 }
 
+static void note_quality(struct bus *bus, const struct turn *turn, time_us now)
+{
+    if (turn->result == TURN_DAMAGED)
+        quality_note_damage(turn->device, now);
+    if (turn->result > TURN_OVERDUE || turn->device->is_broadcast)
+        return;
+    quality_note_silence(turn->device, turn->silence_is_evidence, now);
+    meter_add(&bus->quality.silent_us,
+              (uint64_t)(now - turn->started_at) / config_in_flight(&bus->config), now);
+}
+
 void diagnose_turn(struct bus *bus, const struct turn *turn, time_us now)
 {
     struct device *device = turn->device;
@@ -224,6 +264,7 @@ void diagnose_turn(struct bus *bus, const struct turn *turn, time_us now)
         note_misfit(turn, now);
     else
         report_noise(bus, turn, now);
+    note_quality(bus, turn, now);
 
     if (turn->result == TURN_SILENT && !device->is_broadcast)
         note_silence(bus, turn, now);

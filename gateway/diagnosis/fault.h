@@ -95,6 +95,7 @@ enum fault_hint {
     HINT_LATE_MISFIT,
     HINT_NO_RULE_FITS,
     HINT_NEIGHBOUR_REFUSES,
+    HINT_BEHIND_TIMEOUTS,
     HINT_COUNT,
 };
 
@@ -143,6 +144,9 @@ bool fault_is_warning(enum fault_kind kind);
 
 /* One line for an installer: where, what, and the setting that would mend it. */
 void fault_describe(const struct fault *fault, char text[FAULT_TEXT_MAX]);
+
+/* Says what would make room on a full bus with this wire. */
+const char *fault_remedy_for_load(const struct wire_config *wire);
 
 /* A rule as `reply_length` takes it. */
 enum {

@@ -13,7 +13,8 @@
  *   $v  the fault's value          $r  its request    $t  the device's timeout
  *   $m  the same, as a duration    $d  its detail     $w  the bus's max_wait
  *   $o  its second duration        $l  its rule       $h  what to check on such a bus
- *   $n  the value, as a key takes it                  $j  what junk means on such a bus */
+ *   $n  the value, as a key takes it                  $j  what junk means on such a bus
+ *                                                     $f  what makes room on such a bus */
 static const struct {
     const char *name, *text;
 } kinds[FAULT_KINDS] = {
@@ -115,8 +116,7 @@ static const struct {
         "the line never fell quiet within max_wait $w, so nothing could be sent; look for a "
         "second master, a babbling device or missing bias"},
     [FAULT_BUSY] = {"busy",
-        "busy: \"$r\" could not start within max_wait $w; poll less, cache more, or raise baud "
-        "or max_wait"},
+        "busy: \"$r\" could not start within max_wait $w; raise that, or $f"},
     [FAULT_PORT_DOWN] = {"port_down",
         "\"$r\" was not sent: the port is down"},
     [FAULT_PORT_LOST] = {"port_lost",
@@ -207,6 +207,9 @@ static const char *const hinted[HINT_COUNT] = {
     [HINT_NEIGHBOUR_REFUSES] =
         "device $v answered \"$r\" with an exception, though it was not asked; it may refuse every "
         "function that it lacks, whoever is asked, and then needs a line of its own",
+    [HINT_BEHIND_TIMEOUTS] =
+        "busy: \"$r\" could not start within max_wait $w, as the line was waiting for replies that "
+        "did not come; mbgate status names the silent devices",
     [HINT_MAY_BE_BROADCAST] =
         "unit $v is not mapped; set broadcast = yes on a bus if every device is meant, or else add "
         "it to a bus's units, or set default_unit on the listener",
@@ -224,6 +227,16 @@ bool fault_is_warning(enum fault_kind kind)
            kind != FAULT_PORT_DOWN && kind != FAULT_OWNER_CHANGED && kind != FAULT_FALLBACK_OVER &&
            kind != FAULT_WRITE_IGNORED && kind != FAULT_OVERDUE && kind != FAULT_DUPLICATE &&
            kind != FAULT_PROBE_UNANSWERED;
+}
+
+const char *fault_remedy_for_load(const struct wire_config *wire)
+{
+    if (wire->medium == MEDIUM_SERIAL)
+        return "poll less often, cache, or raise the baud rate";
+    return wire->framing == FRAMING_MBAP
+               ? "poll less often, cache, or raise in_flight if the device takes several requests "
+                 "at once"
+               : "poll less often, or cache";
 }
 
 #define APPEND(text, ...) append_format(text, FAULT_TEXT_MAX, __VA_ARGS__)
@@ -253,6 +266,8 @@ static void append_field(char *text, const struct fault *fault, char field)
         APPEND(text, "%s",
                serial ? "swap A and B, or else baud or format is wrong"
                       : "check the bus's protocol, and any serial server's baud and wiring");
+    } else if (field == 'f' && fault->bus) {
+        APPEND(text, "%s", fault_remedy_for_load(&fault->bus->config.wire));
     } else if (field == 't' && fault->device) {
         append_duration(text, device_timeout_us(fault->device));
     } else if (field == 'w' && fault->bus) {

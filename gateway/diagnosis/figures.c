@@ -1,5 +1,6 @@
 #include "gateway/diagnosis/figures.h"
 
+#include "gateway/base/number.h"
 #include "gateway/bus.h"
 
 bool device_is_online(const struct device *device)
@@ -12,6 +13,16 @@ double bus_load(const struct bus *bus, time_us now)
 {
     double load = meter_rate(&bus->busy_us, now) / SECONDS;
     return load < 1 ? load : 1;
+}
+
+double bus_silent_load(const struct bus *bus, time_us now)
+{
+    return number_min(meter_rate(&bus->quality.silent_us, now) / SECONDS, 1);
+}
+
+bool bus_waits_in_vain(const struct bus *bus, time_us now)
+{
+    return 5 * bus_silent_load(bus, now) > bus_load(bus, now);
 }
 
 struct counters bus_counters(const struct bus *bus)

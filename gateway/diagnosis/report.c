@@ -1,10 +1,19 @@
 #include "gateway/diagnosis/report.h"
 
 #include "gateway/core.h"
+#include "gateway/diagnosis/figures.h"
 
 void bus_report(struct bus *bus, struct fault fault, time_us now)
 {
     fault.bus = bus;
+    if (fault.kind == FAULT_BUSY && bus_waits_in_vain(bus, now))
+        fault.hint = HINT_BEHIND_TIMEOUTS;
+    else if (fault.kind == FAULT_BUSY)
+        bus->quality.crowded_at = now;
+    else if (fault.kind == FAULT_PORT_LOST)
+        bus->quality.port_lost_at = now;
+    else if (fault.kind == FAULT_OFFLINE && bus->config.listens)
+        quality_note_silence(fault.device, true, now);
     fault_report(bus->gateway, fault, now);
 }
 

@@ -12,6 +12,7 @@ struct saving {
 };
 
 struct savings {
+    time_us slowest_us;     /* No reply whose frame is known has taken longer. */
     struct saving lost;     /* in timeouts of reads that the device usually answers */
     struct saving merged;   /* by reads that waited together for nearby addresses */
     struct saving repeated; /* by reads of what another master had just read */

@@ -79,6 +79,8 @@ void listening_reset(struct bus *bus, time_us now)
     listening->previous.pdu.length = 0;
     for (size_t i = 0; i < listening->blocks.count; i++)
         listening->blocks.at[i].asked_at = LONG_AGO;
+    if (listening->previous.pdu.length > 0 && device_at(bus, listening->previous.address))
+        quality_note_damage(bus->devices[listening->previous.address], now);
     pairing_note_junk(&listening->pairing, 1, now); /* a request may just have been missed */
 }
 
@@ -173,6 +175,11 @@ static void note_life(struct device *device, const struct piece *piece, struct p
     } else if (now > listening->opened_at + OPENING_TIMEOUTS * device->config.timeout_us) {
         device_report(device, (struct fault){.kind = FAULT_UNPAIRED}, now);
     }
+    bool is_timed = pair.kind == PAIR_CERTAIN && listening->previous.pdu.length > 0;
+    quality_note_reply(device,
+                       is_timed ? piece->began_at - listening->previous_at
+                                : quality_delay_us(&device->quality),
+                       0, now);
     absence_note_heard(device, now);
     listening->replied_at[device->address] = piece->ended_at;
     listening->check_at = time_min(listening->check_at, now + device->bus->config.max_age_us);
