@@ -50,7 +50,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "Bus {{ $labels.bus }} is full; poll less often, cache, or raise the baud rate"
+          summary: "Bus {{ $labels.bus }} is always busy, with requests or with timeouts; mbgate status says which"
 
       - alert: MbgateRequestsTurnedAway
         expr: rate(mbgate_bus_faults_total{cause="busy"}[5m]) > 0

@@ -96,7 +96,9 @@ static void append_span(char *cell, const json_t *item)
 static void fill_bus(struct row *row, json_t *bus)
 {
     APPEND(next_cell(row), "%s", member_text(bus, "name"));
-    APPEND(next_cell(row), "%s%s", member_text(bus, "state"), listens(bus) ? ", listening" : "");
+    const char *problem = member_text(bus, "problem");
+    APPEND(next_cell(row), "%s%s%s%s", member_text(bus, "state"), listens(bus) ? ", listening" : "",
+           problem[0] ? ", " : "", problem);
     APPEND(next_cell(row), "%.0f%%", 100 * member_number(bus, "load"));
     APPEND(next_cell(row), "%.0f", member_number(bus, "queue"));
     APPEND(next_cell(row), "%.0f", counter(bus, "requests"));

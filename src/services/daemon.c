@@ -6,6 +6,7 @@
 #include "src/services/mqtt/mqtt.h"
 #include "src/services/polling.h"
 #include "src/services/reception.h"
+#include "src/services/status/changes.h"
 #include "src/services/status/snapshot.h"
 #include "src/services/status/traffic.h"
 #include "src/services/systemd.h"
@@ -23,6 +24,7 @@
 #define STOP_GRACE_US (2 * SECONDS)
 
 static const struct service *const services[] = {
+    &changes_service,   /* what a reload changes, for the status */
     &write_log_service, /* log_writes */
     &reception_service, /* [bus] with bind */
     &polling_service,   /* poll and map; before the masters that may ask for them */

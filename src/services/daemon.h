@@ -47,7 +47,8 @@ struct daemon {
     void (*polled)(struct daemon *daemon, const struct poll *poll); /* or NULL; MQTT sets it */
 
     struct history history;
-    struct snapshot *shared_snapshot; /* or NULL */
+    struct changes *changes, *prepared_changes; /* Both are NULL before the first reload. */
+    struct snapshot *shared_snapshot;           /* or NULL */
     uint64_t reloads, failed_reloads;
     bool last_reload_failed;
     uv_prepare_t pump;

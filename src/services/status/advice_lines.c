@@ -60,7 +60,8 @@ static void take(void *context, const struct advice *advice)
         (advice->needs_consent || would_harm_neighbours(collector, advice)))
         return;
 
-    struct advice_line line = {.key = advice->key, .needs_consent = advice->needs_consent};
+    struct advice_line line = {
+        .unit = unit, .key = advice->key, .needs_consent = advice->needs_consent};
     const char *bus = collector->settings->gateway.buses[advice->bus].name;
     if (unit != NONE)
         snprintf(line.section, sizeof line.section, "unit %d", unit);

@@ -10,6 +10,7 @@ enum {
 
 struct advice_line {
     char section[NAME_SIZE + 8]; /* what stands between the brackets: "unit 7", "bus drives" */
+    int unit;                    /* The section is this unit's, or it is NONE. */
     const char *key;
     char value[ADVICE_VALUE_MAX];
     char reason[ADVICE_REASON_MAX];

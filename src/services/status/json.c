@@ -107,16 +107,18 @@ static json_t *gateway_json(const struct snapshot *snapshot)
 static json_t *bus_json(const struct snapshot *snapshot, size_t row)
 {
     const struct bus_figures *bus = &snapshot->buses[row];
-    return json_pack("{ss ss ss ss so ss ss? ss? sf sI sI sI sI sI so so so}",
+    return json_pack("{ss ss ss ss so ss? ss ss? ss? sf sf sI sI sI sI sI so so so}",
         "name", bus->name,
         "port", bus->port,
         "protocol", bus->protocol,
         "mode", bus->listens ? "listen" : "master",
         "baud", bus->baud ? json_integer(bus->baud) : json_null(),
+        "format", unless_empty(bus->format),
         "state", port_state_name(bus->stats.state),
         "reason", unless_empty(bus->reason),
         "problem", bus->problem,
         "load", rounded(bus->stats.load),
+        "timeout_load", rounded(bus->stats.silent_load),
         "queue", (json_int_t)bus->stats.queue,
         "devices_offline", (json_int_t)bus->devices_offline,
         "bytes_sent", (json_int_t)bus->stats.bytes_sent,
@@ -131,8 +133,9 @@ static json_t *control_json(const struct control_stats *control)
 {
     if (!control->is_owned)
         return json_null();
-    return json_pack("{ss? sb}",
+    return json_pack("{ss? so sb}",
         "holder", control->holder,
+        "holder_rank", control->holder ? json_integer(control->rank) : json_null(),
         "on_owner_lost_pending", control->falls_back);
 }
 
@@ -180,7 +183,8 @@ static json_t *device_json(const struct snapshot *snapshot, size_t row)
     const struct device_figures *device = &snapshot->devices[row];
     json_t *times = times_json(&device->stats.response_times);
     if (json_is_object(times))
-        json_object_set_new(times, "recent", json_real(in_ms(device->stats.typical_us)));
+        json_object_set_new(times, "recent",
+                            json_real(in_ms(quality_delay_us(&device->stats.quality))));
     return json_pack("{ss si so ss? ss sb ss? so sI sI so sf ss sf ss? so sI so so so}",
         "bus", device->bus->name,
         "address", device->address,

@@ -1,5 +1,6 @@
 #include "src/services/status/snapshot.h"
 
+#include "gateway/base/append.h"
 #include "src/base/printable.h"
 #include "src/services/listen/listener.h"
 
@@ -54,6 +55,7 @@ static void copy_devices(struct snapshot *snapshot, const struct runtime *runtim
         declared[route.address] = stands_out(bus, route.address);
     }
 
+    snapshot->buses[index].devices = &snapshot->devices[snapshot->device_count];
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         const struct device *device = bus_device(gateway_bus(runtime->gateway, index), address);
         if (!device)
@@ -67,6 +69,7 @@ static void copy_devices(struct snapshot *snapshot, const struct runtime *runtim
             continue;
         }
         struct device_figures *figures = &snapshot->devices[snapshot->device_count++];
+        snapshot->buses[index].device_count++;
         figures->bus = &snapshot->buses[index];
         figures->address = (uint8_t)address;
         figures->is_declared = declared[address];
@@ -84,9 +87,14 @@ static void copy_bus(struct bus_figures *figures, const struct runtime *runtime,
     const struct port *port = runtime_port(runtime, index);
     *figures = (struct bus_figures){
         .baud = port->wire.medium == MEDIUM_SERIAL ? port->wire.baud : 0,
+        .wire = port->wire,
         .listens = runtime->settings->gateway.buses[index].listens,
         .stats = bus_stats(gateway_bus(runtime->gateway, index), now),
     };
+    const struct uart_setting *uart = &port->settings->serial.uart;
+    if (figures->baud)
+        append_format(figures->format, sizeof figures->format, "%u%c%u", uart->data_bits,
+                      uart->parity, uart->stop_bits);
     COPY_TEXT(figures->name, runtime->settings->gateway.buses[index].name);
     COPY_TEXT(figures->protocol, port->settings->protocol);
     COPY_TEXT(figures->port, port->place);

@@ -18,9 +18,15 @@ enum {
 struct bus_figures {
     char name[NAME_SIZE], protocol[16];
     char port[REASON_SIZE], reason[REASON_SIZE];
-    unsigned baud; /* 0 on a network */
+    unsigned baud;  /* 0 on a network */
+    char format[4]; /* This is empty on a network. */
+    struct wire_config wire;
     bool listens;
-    const char *problem; /* "full" or "silent", though its port is up; or NULL */
+    struct device_figures *devices; /* These are its part of the snapshot's devices. */
+    size_t device_count;
+    const char *problem;   /* "full", "silent" or "unreliable", though its port is up; or NULL */
+    bool is_silent;        /* None of its devices answers. */
+    bool others_are_sound; /* Its damaged and lost replies are those of certain devices. */
     uint64_t devices_offline;
     struct bus_stats stats;
 };
@@ -39,6 +45,7 @@ struct device_figures {
     struct unit_set units;
     struct device_stats stats;
     const char *problem;          /* the kind of its worst, or NULL */
+    bool is_explained;            /* A problem says why it does not answer as it should. */
     struct control_stats control; /* its `holder` is the next, or NULL */
     char holder[NAME_SIZE];
     struct written most_written[MOST_WRITTEN_MAX];
