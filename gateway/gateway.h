@@ -113,6 +113,11 @@ struct peer {
     char role[NAME_SIZE]; /* from its certificate, or empty */
 };
 
+/* Returns the first access rule that would match such a master, or NULL. It needs no gateway. */
+const struct client_rule *gateway_match_client(const struct gateway_config *config,
+                                               const struct listener_config *listener,
+                                               const struct peer *peer);
+
 enum outcome {
     OUTCOME_PENDING,
     OUTCOME_REPLY, /* the device's own reply, normal or exception; or a local unit's */

@@ -21,18 +21,25 @@ static bool matches_name(const char *const *names, size_t count, const char *nam
     return count == 0;
 }
 
-const struct client_rule *access_match(const struct gateway_config *config,
-                                       const struct master *master)
+const struct client_rule *gateway_match_client(const struct gateway_config *config,
+                                               const struct listener_config *listener,
+                                               const struct peer *peer)
 {
     for (size_t i = 0; i < config->client_count; i++) {
         const struct client_rule *rule = &config->clients[i];
-        if ((rule->listener_count > 0 || !master->listener.needs_own_rule) &&
-            matches_address(rule, &master->peer) &&
-            matches_name(rule->roles, rule->role_count, master->peer.role) &&
-            matches_name(rule->listeners, rule->listener_count, master->listener.name))
+        if ((rule->listener_count > 0 || !listener->needs_own_rule) &&
+            matches_address(rule, peer) &&
+            matches_name(rule->roles, rule->role_count, peer->role) &&
+            matches_name(rule->listeners, rule->listener_count, listener->name))
             return rule;
     }
     return NULL;
+}
+
+const struct client_rule *access_match(const struct gateway_config *config,
+                                       const struct master *master)
+{
+    return gateway_match_client(config, &master->listener, &master->peer);
 }
 
 /* A listener with `bus` numbers the devices in its own way. A rule that names its listeners means

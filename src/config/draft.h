@@ -5,6 +5,9 @@
 #include "src/config/settings.h"
 #include "src/ini/option.h"
 
+/* By this name, access rules mean the console and the HTTP API. */
+#define HTTP_LISTENER "http"
+
 enum {
     CLIENTS_MAX = 1024,
     SKIP_RANGES_MAX = 256, /* for one device */
@@ -181,6 +184,9 @@ void fallback_resolve(const struct entry *entry, const struct profile *profile,
 
 /* values.c: settles what is polled and what is computed. */
 void values_resolve(struct draft *draft);
+
+/* lockout.c: warns if the published rules refuse the console, or the commands on this machine. */
+void lockout_warn(const struct draft *draft);
 
 /* mqtt.c */
 void mqtt_resolve(struct draft *draft);

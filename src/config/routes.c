@@ -36,6 +36,40 @@ static int find_bus(struct draft *draft, const struct section *section, const ch
     return NONE;
 }
 
+/* True if no bus lists any of these IDs, and no section has one. */
+static bool are_free(const struct draft *draft, struct range ids)
+{
+    for (unsigned id = ids.first; id <= ids.last; id++)
+        if (draft->units[id] || (int)id == draft->gateway.status_unit)
+            return false;
+    for (size_t bus = 0; bus < draft->bus_count; bus++) {
+        const struct array *ranges = &draft->buses[bus]->units;
+        for (size_t i = 0; i < ranges->count; i++) {
+            struct range listed = ((const struct unit_range *)ranges->items)[i].ids;
+            if (listed.first <= ids.last && ids.first <= listed.last)
+                return false;
+        }
+    }
+    return true;
+}
+
+/* Two buses often have the same addresses. Adding tens keeps the unit IDs easy to remember. */
+static const char *suggest_other_ids(struct draft *draft, const struct unit_range *range)
+{
+    enum {
+        STEP = 10
+    };
+    unsigned first = range->address, last = first + range->ids.last - range->ids.first;
+    for (unsigned offset = STEP; last + offset <= SERIAL_ADDRESS_MAX; offset += STEP)
+        if (are_free(draft, (struct range){first + offset, last + offset}))
+            return arena_format(
+                &draft->arena,
+                "write \"%s as %s\" here to give this bus other unit IDs for those addresses, and "
+                "use the new IDs in its [unit] headers",
+                phrase_range(first + offset, last + offset).text, phrase_range(first, last).text);
+    return "list only the units that each bus has; \"13 as 3\" leads unit 13 to address 3";
+}
+
 /* `lines` holds, for each unit ID, the line that claimed it. */
 static void claim_range(struct draft *draft, int bus, const struct unit_range *range,
                         unsigned lines[UNIT_COUNT])
@@ -46,8 +80,11 @@ static void claim_range(struct draft *draft, int bus, const struct unit_range *r
         unsigned address = range->address + id - range->ids.first;
         const char *problem = address_problem(draft->buses[bus], address);
         if (!problem && route->bus != NONE && (route->bus != bus || route->address != address))
-            problem = arena_format(&draft->arena, "unit %u is already claimed by bus %s on line %u",
-                                   id, draft->buses[route->bus]->section->name, lines[id]);
+            problem = reported ? ""
+                               : arena_format(&draft->arena,
+                                              "unit %u is already claimed by bus %s on line %u; %s",
+                                              id, draft->buses[route->bus]->section->name,
+                                              lines[id], suggest_other_ids(draft, range));
         if (!problem) {
             *route = (struct route){bus, (uint8_t)address};
             lines[id] = range->entry->line;

@@ -1,5 +1,6 @@
 /* Reads each section of a document into its draft. */
 #include "src/config/draft.h"
+#include "src/ini/text.h"
 
 #include <string.h>
 
@@ -34,12 +35,34 @@ static const struct foreign_key foreign_keys[] = {
     {0},
 };
 
+static bool gives_same(const struct section *section, const struct section *earlier,
+                       const char *key)
+{
+    const struct entry *entry = section_find(section, key), *first = section_find(earlier, key);
+    return entry && first && strcmp(entry->value, first->value) == 0;
+}
+
+/* Each scan prints a [listen] and a [bus] section, under the same names as the scan before. */
+static const char *remedy_for_repeat(const struct section *section, const struct section *earlier)
+{
+    static const char *const port_keys[] = {"device", "connect", "bind"};
+    bool is_listener = strcmp(section->kind, "listen") == 0;
+    bool has_port = is_listener || strcmp(section->kind, "bus") == 0;
+    for (size_t i = 0; has_port && i < COUNT_OF(port_keys); i++) {
+        if (is_listener && gives_same(section, earlier, port_keys[i]))
+            return "delete this copy, as one listener serves every bus";
+        if (section_find(section, port_keys[i]) && !gives_same(section, earlier, port_keys[i]))
+            return is_listener ? "delete this one, as one listener serves every bus, or give it "
+                                 "another name"
+                               : "this bus has another port, so give it another name";
+    }
+    return "move these lines there, or correct this header";
+}
+
 static bool is_first(const struct section *section, const struct section *earlier)
 {
-    return !earlier || section_error(section, NULL,
-                                     "this section already stands on line %u; move these lines "
-                                     "there, or correct this header",
-                                     earlier->line);
+    return !earlier || section_error(section, NULL, "this section already stands on line %u; %s",
+                                     earlier->line, remedy_for_repeat(section, earlier));
 }
 
 static bool admit_single(const struct section *section, const struct section *earlier)
@@ -137,10 +160,43 @@ static bool is_repeat(const struct section *section, const struct section *earli
            strcasecmp(section->name, earlier->name) == 0 && may_continue(section);
 }
 
+/* Advice may be pasted twice, or give a new value for a key that is set. For the keys that it
+ * gives, the line under the later header holds. Any other key that comes twice is an error. */
+static bool is_replaced(const struct entry *entry, const struct section *later)
+{
+    static const char *const advised_keys[] = {"timeout",
+                                               "gap",
+                                               "echo",
+                                               "connect_delay",
+                                               "pause_after_timeout",
+                                               "in_flight",
+                                               "logger",
+                                               "reply_address",
+                                               "any_reply_address",
+                                               "any_byte_count",
+                                               "any_acknowledgement",
+                                               "any_transaction_id",
+                                               "any_length",
+                                               "crc_order",
+                                               "transaction_ids",
+                                               "retry_busy",
+                                               "write_function"};
+    const struct entry *newer = NULL;
+    for (size_t i = 0; i < COUNT_OF(advised_keys) && !newer; i++)
+        if (strcmp(entry->key, advised_keys[i]) == 0)
+            newer = section_find(later, entry->key);
+    if (newer && strcmp(newer->value, entry->value) != 0)
+        source_warn(entry->source, entry->line,
+                    "%s = %s: line %u replaces this with %s; delete this line", entry->key,
+                    text_excerpt(entry->source->arena, entry->value), newer->line,
+                    text_excerpt(entry->source->arena, newer->value));
+    return newer;
+}
+
 void sections_read(struct draft *draft, struct document *document)
 {
     draft->source.foreign_keys = foreign_keys;
-    document_join(document, is_repeat);
+    document_join(document, is_repeat, is_replaced);
     options_reset(gateway_options, &draft->source, &draft->gateway);
     for (size_t i = 0; i < document->section_count; i++)
         read_section(draft, document, &document->sections[i]);

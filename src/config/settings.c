@@ -5,9 +5,6 @@
 
 #include <string.h>
 
-/* By this name, access rules mean the console and the HTTP API. */
-#define HTTP_LISTENER "http"
-
 /* Gives each name the spelling of its section's header. */
 static void resolve_listener_names(struct draft *draft, const struct client_draft *client)
 {
@@ -187,11 +184,14 @@ static struct settings *parse(const char *name, const void *text, size_t length,
     check_clients(draft);
     check_http(draft);
     check_complete(draft);
+    if (!draft->source.error_count) {
+        publish(draft);
+        lockout_warn(draft);
+    }
     if (!source_finish(&draft->source)) {
         settings_free(&draft->settings);
         return NULL;
     }
-    publish(draft);
     return &draft->settings;
 }
 

@@ -179,6 +179,13 @@ struct settings *settings_parse_flags(const char *command, const char *text,
 
 void settings_free(struct settings *settings);
 
+/* Returns the access rule that applies to the console and the HTTP API at `peer`, or NULL. */
+const struct client_rule *settings_console_rule(const struct settings *settings,
+                                                const struct peer *peer);
+
+/* True if there are access rules and none applies there, so that it can reach no device. */
+bool settings_shut_out_console(const struct settings *settings, const struct peer *peer);
+
 /* The unit ID in whose section a device key belongs: one that has the key already, else one that
  * has a section, else the first that leads to the device. NONE if none does. */
 int settings_unit_for_key(const struct settings *settings, struct route device, const char *key);

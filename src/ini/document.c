@@ -120,8 +120,20 @@ struct document document_parse(struct source *source, const void *bytes, size_t 
     return (struct document){reader.sections.items, reader.sections.count};
 }
 
+static void drop_replaced(struct array *entries, const struct section *later,
+                          bool (*is_replaced)(const struct entry *, const struct section *))
+{
+    struct entry *items = entries->items;
+    size_t kept = 0;
+    for (size_t i = 0; i < entries->count; i++)
+        if (!is_replaced(&items[i], later))
+            items[kept++] = items[i];
+    entries->count = kept;
+}
+
 void document_join(struct document *document,
-                   bool (*continues)(const struct section *section, const struct section *earlier))
+                   bool (*continues)(const struct section *section, const struct section *earlier),
+                   bool (*is_replaced)(const struct entry *entry, const struct section *later))
 {
     /* Beyond this many no file is valid, and comparing each with each would take long. */
     enum {
@@ -139,6 +151,7 @@ void document_join(struct document *document,
                 document->sections[kept++] = *section;
                 continue;
             }
+            drop_replaced(&entries, section, is_replaced);
             for (size_t k = 0; k < section->entry_count; k++)
                 *(struct entry *)array_add(first->source->arena, &entries, sizeof(struct entry)) =
                     section->entries[k];

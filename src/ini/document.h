@@ -30,9 +30,11 @@ struct document {
 /* Reports the lines that make no sense, and leaves them out. */
 struct document document_parse(struct source *source, const void *bytes, size_t length);
 
-/* Moves the entries of each section that `continues` an earlier one to the end of that one. */
+/* Moves the entries of each section that `continues` an earlier one to the end of that one, and
+ * drops the entries before them that they replace. */
 void document_join(struct document *document,
-                   bool (*continues)(const struct section *section, const struct section *earlier));
+                   bool (*continues)(const struct section *section, const struct section *earlier),
+                   bool (*is_replaced)(const struct entry *entry, const struct section *later));
 
 /* The index of the section's kind in `kinds`; or -1, reported. */
 int section_kind(const struct section *section, const char *const *kinds, size_t count);

@@ -91,8 +91,14 @@ static const struct mistake errors[] = {
     {"write_function = 6", "must be any or 16"},
     {"reply_address = 256", "from 0 to 255"},
     {"transaction_ids = 0-65536", "from 0 to 65535"},
-    {"timeout = 1s\n[bus a]\ntimeout = 2s",
-     ":8: timeout = 2s: timeout is already set on line 6; delete that line or this one"},
+    {"timeout = 1s\ntimeout = 2s",
+     ":7: timeout = 2s: timeout is already set on line 6; delete that line or this one"},
+    {"baud = 9600\n[bus a]\nbaud = 4800", ":8: baud = 4800: baud is already set on line 6"},
+    {"[listen main]\nbind = 127.0.0.1:502", "delete this copy, as one listener serves every bus"},
+    {"[bus a]\ndevice = /dev/b", "this bus has another port, so give it another name"},
+    {"[bus b]\ndevice = /dev/b\nunits = 3", "write \"13 as 3\" here"},
+    {"[bus b]\ndevice = /dev/b\nunits = 2-4, 13", "write \"22-24 as 2-4\" here"},
+    {"[bus b]\ndevice = /dev/b\nunits = 1-247", "list only the units that each bus has"},
     {"[unit 1]\n[unit 1]\ncache = input 0-9 1s", "on line 6; move these lines there"},
     {"[client c]\nfrom = ::1\n[client c]\nfrom = ::2", "already stands on line 6"},
     {"[unit 1]\nprofile = weg", "weg-wecc300"},
@@ -142,6 +148,13 @@ static const struct mistake warnings[] = {
     {"[bus b]\ndevice = /dev/b", "no unit ID leads here"},
     {"broadcast = yes\n[bus b]\ndevice = /dev/b\nbroadcast = yes\nunits = 0", "address 0"},
     {"[client all]\n[client plc]\nfrom = ::1", "never used"},
+    {"timeout = 1s\n[bus a]\ntimeout = 2s",
+     ":6: warning: timeout = 1s: line 8 replaces this with 2s"},
+    {"[client plc]\nfrom = 192.0.2.1", "add [client local] with from = 127.0.0.1, ::1"},
+#if MBGATE_HTTP
+    {"[http]\nbind = 0.0.0.0:80\n[client plc]\nlisten = main",
+     "[client console] with listen = http"},
+#endif
 };
 
 static void assert_one_message(const struct mistake *mistake, bool is_fatal)
@@ -166,6 +179,31 @@ static void each_warning(void **state)
     (void)state;
     for (size_t i = 0; i < COUNT_OF(warnings); i++)
         assert_one_message(&warnings[i], false);
+}
+
+static void advice_may_be_pasted_again(void **state)
+{
+    (void)state;
+    const struct settings *settings =
+        accepted(BASE "[unit 1]\ntimeout = 1s\n[unit 1]\ntimeout = 1s\n");
+    assert_string_equal(captured(), "");
+    assert_int_equal(settings->gateway.buses[0].devices[1]->timeout_us, 1 * SECONDS);
+    settings = accepted(BASE "[unit 1]\ntimeout = 1s\ngap = 9ms\n[unit 1]\ntimeout = 2s\n");
+    assert_int_equal(settings->gateway.buses[0].devices[1]->timeout_us, 2 * SECONDS);
+    assert_int_equal(settings->gateway.buses[0].devices[1]->gap_us, 9 * MILLISECONDS);
+}
+
+static void the_rules_say_whether_the_console_is_shut_out(void **state)
+{
+    (void)state;
+    struct peer peer = {.has_address = true, .address = {[10] = 0xFF, 0xFF, 192, 0, 2, 7}};
+    assert_false(settings_shut_out_console(accepted(BASE), &peer));
+    assert_false(settings_shut_out_console(accepted(BASE "[client c]\nlisten = http\n"), &peer));
+    assert_true(settings_shut_out_console(accepted(BASE "[client c]\nlisten = main\n"), &peer));
+    const struct settings *settings = accepted(BASE "[client c]\nfrom = 192.0.2.0/29\n");
+    assert_false(settings_shut_out_console(settings, &peer));
+    peer.address[15] = 8;
+    assert_true(settings_shut_out_console(settings, &peer));
 }
 
 static void all_errors_come_in_line_order(void **state)
@@ -193,6 +231,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_error),
         cmocka_unit_test(each_warning),
+        cmocka_unit_test(advice_may_be_pasted_again),
+        cmocka_unit_test(the_rules_say_whether_the_console_is_shut_out),
         cmocka_unit_test(all_errors_come_in_line_order),
         cmocka_unit_test(an_empty_file_says_what_it_lacks),
     };
