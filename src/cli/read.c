@@ -31,6 +31,10 @@ static const char help[] =
     "\n"
     "Exit status: 2 usage, 3 bad file, 4 no connection, 5 no reply, 6 exception.\n";
 
+/* A device that fails quickly passes for a listening bus, and is asked again for this long at most.
+ */
+#define DIVIDING_MAX_US (3 * SECONDS)
+
 enum {
     OPTION_HEX = OPTION_OWN,
     OPTION_ALL_TYPES,
@@ -224,23 +228,41 @@ static bool reads_whole_profile(const struct reader *reader)
     return reader->points && reader->remote.line.operand_count == 0;
 }
 
-/* Shows all of the values or none; but of a whole profile, those that the device has. */
+static bool has_values(const struct read_plan *plan)
+{
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->readings[i].valid)
+            return true;
+    return false;
+}
+
+/* Shows all of the values or none; but of a whole profile, those that the device has. A listening
+ * bus has only the blocks that its other master reads, so a read that it fails is divided like one
+ * that a device refuses. */
 static enum status read_and_show(struct reader *reader, const char *stamp, json_t *result)
 {
     struct remote *remote = &reader->remote;
     enum status failure = STATUS_OK;
+    bool told_unheard = false;
+    time_us divides_until = clock_now() + DIVIDING_MAX_US;
     for (reader->plan.done = 0; reader->plan.done < reader->plan.count;) {
-        struct pdu request, reply;
+        struct pdu request, reply, refusal;
         read_plan_request(&reader->plan, &request);
         enum status status = remote_exchange(remote, &request, &reply, 1);
-        if (read_plan_take(&reader->plan, &reply))
+        bool is_unheard = remote_may_be_unheard(remote, &reply) && clock_now() < divides_until;
+        pdu_make_exception(&refusal, request.bytes[0], EXCEPTION_ILLEGAL_ADDRESS);
+        if (read_plan_take(&reader->plan, is_unheard ? &refusal : &reply) ||
+            (is_unheard && told_unheard))
             continue;
+        told_unheard |= is_unheard;
         status = remote_judge(remote, status, &request, &reply, result);
-        if (status != STATUS_OK && !(reads_whole_profile(reader) && reading_is_refused(&reply)))
+        if (status != STATUS_OK &&
+            !(reads_whole_profile(reader) && (is_unheard || reading_is_refused(&reply))))
             return status;
         failure = status == STATUS_OK ? failure : status;
     }
-    (reader->points ? show_points : show_registers)(reader, stamp, result);
+    if (!told_unheard || has_values(&reader->plan))
+        (reader->points ? show_points : show_registers)(reader, stamp, result);
     return failure;
 }
 
@@ -255,6 +277,10 @@ static enum status take_sample(struct reader *reader)
         append_format(stamp, sizeof stamp, " ");
     }
     enum status status = read_and_show(reader, stamp, result);
+    /* A device that was only offline should get whole reads again when it is back. */
+    if (reader->points && status == STATUS_NO_REPLY)
+        reader->plan = read_plan_by_name(remote->profile, reader->points, reader->point_count,
+                                         remote->max_read, reader->plan.readings);
     if (remote->json)
         print_json(result, remote->encoding.type == VALUE_FLOAT64 ? DBL_DECIMAL_DIG : DBL_DIG);
     else

@@ -2,6 +2,7 @@
 
 #include "gateway/base/append.h"
 #include "gateway/modbus/names.h"
+#include "src/base/clock.h"
 #include "src/config/profile/load.h"
 #include "src/ini/text.h"
 
@@ -9,6 +10,9 @@
 #include <ctype.h>
 #include <string.h>
 #include <time.h>
+
+/* A gateway that has waited for a device takes longer than this, with its usual timeouts. */
+#define AT_ONCE_US (400 * MILLISECONDS)
 
 void remote_open(struct remote *remote, int argc, char **argv)
 {
@@ -233,9 +237,27 @@ enum status remote_exchange(struct remote *remote, const struct pdu *requests, s
                             size_t count)
 {
     assert(count == 1 || !remote->device);
-    return remote->device
-               ? direct_exchange(&remote->direct, requests, replies)
-               : client_exchange(&remote->client, (uint8_t)remote->unit, requests, replies, count);
+    if (remote->device)
+        return direct_exchange(&remote->direct, requests, replies);
+    time_us asked_at = clock_now();
+    enum status status =
+        client_exchange(&remote->client, (uint8_t)remote->unit, requests, replies, count);
+    remote->answered_at_once = clock_now() - asked_at < AT_ONCE_US;
+    return status;
+}
+
+/* Only a configuration can tell. */
+static bool is_known_to_listen(const struct remote *remote)
+{
+    const struct gateway_config *config = remote->settings ? &remote->settings->gateway : NULL;
+    return config && config->units[remote->unit].bus != NONE &&
+           config->buses[config->units[remote->unit].bus].listens;
+}
+
+bool remote_may_be_unheard(const struct remote *remote, const struct pdu *reply)
+{
+    return reply->length > 1 && pdu_exception(reply) == EXCEPTION_NO_REPLY &&
+           (remote->settings ? is_known_to_listen(remote) : remote->answered_at_once);
 }
 
 void remote_sleep_until(struct remote *remote, time_us due_at)
@@ -302,6 +324,12 @@ static const char *advice_on(const struct remote *remote, uint8_t code, const st
     case EXCEPTION_NO_PATH:
         return "; the unit is not mapped, or its port is down";
     case EXCEPTION_NO_REPLY:
+        if (is_known_to_listen(remote))
+            return "; its bus only listens, and has not lately heard the other master read these "
+                   "addresses in one request; mbgate status lists what it hears";
+        if (remote->answered_at_once && !remote->settings && pdu_is_read(request))
+            return "; the device is offline or failing, or its bus only listens and has not heard "
+                   "these addresses in one request; mbgate status says which";
         return "; check the device's power, wiring, address, baud rate and format";
     default:
         return "";

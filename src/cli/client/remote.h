@@ -83,6 +83,7 @@ struct remote {
     bool encoding_given, json, list;
     const struct profile *profile; /* or NULL */
     unsigned max_read;
+    bool answered_at_once;     /* The last exchange took less than a timeout would have. */
     const char *other_reading; /* what else the address may have meant; or NULL */
 
     const char *host, *port, *device, *config_path, *profile_name; /* as given, or NULL */
@@ -110,6 +111,10 @@ size_t remote_take_span(struct remote *remote, struct span *span);
 /* As client_exchange(). On a serial port it takes one request at a time. */
 enum status remote_exchange(struct remote *remote, const struct pdu *requests, struct pdu *replies,
                             size_t count);
+
+/* True if the reply to the last exchange may mean that a listening bus has not heard those
+ * addresses in one read. Shorter reads may then succeed, and cost no timeouts if they do not. */
+bool remote_may_be_unheard(const struct remote *remote, const struct pdu *reply);
 
 void remote_sleep_until(struct remote *remote, time_us due_at);
 
