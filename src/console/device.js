@@ -110,7 +110,7 @@ class Panel {
     const age = this.readAt ? ` The values shown are from ${timeOfDay(this.readAt)}.` : "";
     if (this.isPaused) return { state: "paused", notice: `${trouble} Polling is paused.${age}` };
     if (!this.readAt && !this.failure) return { state: health, notice: trouble };
-    const isGone = ["offline", "unreachable", "failing", "refusing"].includes(health);
+    const isGone = ["offline", "silent", "unreachable", "failing", "refusing"].includes(health);
     const cause = (isGone && trouble) || this.failure || "No new values.";
     return { state: isGone ? health : "stale", notice: cause + age };
   }
@@ -164,7 +164,8 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
   /** @type {Unit & {profile: Profile | null}} */
   const unit = await get(`units/${id}`, signal);
   const { profile } = unit;
-  const writer = new Writer(unit, mayWrite && (unit.bus !== null || unit.virtual));
+  const writer = new Writer(unit,
+    mayWrite && !unit.writes_refused && (unit.bus !== null || unit.virtual));
   const panel = profile && new Panel(profile, writer, signal);
   const stop = profile?.commands.find((c) => c.motor === "stop" && c.parameters.length === 0);
   const state = h("span", { id: "state", role: "status" });
@@ -192,6 +193,8 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
       !panel && banner,
       !mayWrite && h("p", { class: "banner" },
         "Read-only. Writing needs a token_file in the gateway's [http] section."),
+      mayWrite && unit.writes_refused && h("p", { class: "banner" },
+        "The access rules let this console write nothing here. See the [client] sections."),
       control,
       panel && profile && pollingNote(panel, pollingHint(unit, profile, status), banner),
       panel?.element,
@@ -206,8 +209,9 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
       setText(record, device ? `Last heard: ${lastHeard(device)}. ` +
         `Failed requests: ${device.failed_requests} of ${device.counters.requests}.` : "");
       setText(times, device ? timesText(device) : "");
-      const isBarred = device?.control?.holder || device?.control?.on_owner_lost_pending;
-      setText(control, `${controlText(device)}.${isBarred ? " Others can only stop it." : ""}`);
+      writer.noteControl(device?.control);
+      setText(control, `${controlText(device)}.${writer.bar ? " Others can only stop it." : ""}`);
+      control.classList.toggle("barred", writer.bar !== "");
       control.hidden = !device?.control;
       control.classList.toggle("bad", Boolean(device?.control?.on_owner_lost_pending));
       refresh();

@@ -71,12 +71,17 @@ function link(href, ...children) {
   return h("a", { href, "aria-current": href === here && "page" }, ...children);
 }
 
+function showVerdict() {
+  if (!gateway) return;
+  patch(byId("verdict"), [byId("lost").hidden ? verdict(gateway.status) : badge("lost")]);
+}
+
 function showStatus() {
   if (!gateway) return;
   const { status, units, mayWrite } = gateway;
   const asked = new Set(status.devices.flatMap((device) => device.units));
   const listed = units.filter(({ unit, name, model }) => name || model || asked.has(unit));
-  patch(byId("verdict"), [verdict(status)]);
+  showVerdict();
   patch(byId("links"), [
     link("#/", "Overview"),
     link("#/traffic", "Traffic"),
@@ -121,6 +126,7 @@ function showLoss(text) {
   setText(byId("lost"), text);
   byId("lost").hidden = !text;
   document.body.classList.toggle("lost", Boolean(text));
+  showVerdict();
 }
 
 function watchGateway() {

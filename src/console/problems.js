@@ -21,7 +21,7 @@ export function verdict({ problems, problems_omitted, requests }) {
 
 /** @param {Problem} problem */
 function problemItem(problem) {
-  const [unit] = problem.units;
+  const unit = problem.kind === "bus" ? undefined : problem.units[0];
   return h("li", { class: `banner ${toneOf([problem])}` }, h("span", {}, capitalized(problem.text)),
     unit !== undefined && h("a", { href: `#/unit/${unit}` }, "Open"));
 }
@@ -32,5 +32,6 @@ export function problemList({ problems, problems_omitted, requests }) {
     : "Nothing is wrong so far, but no master has asked anything yet.";
   return h("ol", { class: "problems", "aria-label": "Problems" }, ...problems.map(problemItem),
     problems_omitted > 0 && h("li", { class: "banner warn" }, `And ${problems_omitted} more`),
-    problems.length === 0 && h("li", { class: requests ? "banner good" : "banner" }, calm));
+    problems.length === 0 && h("li", { class: requests ? "banner calm good" : "banner calm" },
+      calm));
 }

@@ -2,11 +2,14 @@
 
 import { get } from "./api.js";
 import { ask, startWarning } from "./dialogs.js";
-import { button, card, field, form, h } from "./dom.js";
+import { button, card, field, form, h, setText } from "./dom.js";
 import { sentence, timeOfDay, unitName } from "./words.js";
 
 const NUMBER = "(0[xX][0-9a-fA-F]+|[0-9]+)";
+/** @type {Record<string, string>} */
+const MANUAL_PREFIXES = { 0: "coil", 1: "discrete", 3: "input", 4: "holding" };
 const TABLES = {
+  auto: "Automatic",
   holding: "Holding registers",
   input: "Input registers",
   coil: "Coils",
@@ -21,6 +24,22 @@ const VIEWS = {
 /** @param {number} word */
 function hex(word) {
   return `0x${word.toString(16).toUpperCase().padStart(4, "0")}`;
+}
+
+/**
+ * As on the command line, a number such as 30001 is a manual's unless a table is given with it.
+ * @param {string} table A key of TABLES.
+ * @param {string} text
+ */
+function placeOf(table, text) {
+  const [, prefix, digits] = text.match(/^([0134])(\d{4,5})$/) ?? [];
+  const literal = { table: table === "auto" ? "holding" : table, address: Number(text) };
+  if (!(Number(digits) >= 1 && Number(digits) <= 65536)) return { ...literal, note: "" };
+  const manual = { table: MANUAL_PREFIXES[prefix], address: Number(digits) - 1 };
+  const meaning = `${manual.table} ${manual.address}`;
+  return table === "auto"
+    ? { ...manual, note: `${text} is ${meaning}. For the address ${text} itself, choose a table.` }
+    : { ...literal, note: `In most manuals ${text} means ${meaning}. For that, choose Automatic.` };
 }
 
 /** @typedef {{table: string, address: number, values: number[]}} Registers */
@@ -104,7 +123,10 @@ export function registersCard(writer, profile, signal) {
     pattern: ` *(-[0-9]+|${NUMBER})([, ]+(-[0-9]+|${NUMBER}))* *`,
   });
   const result = h("div", { class: "result", "aria-live": "polite" },
-    h("p", { class: "hint" }, "Addresses count from 0, in decimal or 0x hexadecimal."));
+    h("p", { class: "hint" }, "Addresses count from 0, in decimal or 0x hexadecimal. Automatic " +
+      "takes a manual's number, such as 30001, and reads any other as a holding register."));
+  const meaning = h("p", { class: "banner meaning", role: "status", hidden: true });
+  const place = () => placeOf(table.value, address.value);
 
   /**
    * @param {string} path
@@ -119,9 +141,11 @@ export function registersCard(writer, profile, signal) {
   }
 
   function read() {
-    const query = `table=${table.value}&address=${Number(address.value)}&count=${count.value}`;
+    const asked = place();
+    const query = `table=${asked.table}&address=${asked.address}&count=${count.value}`;
     fetchInto(`registers?${query}`, (answer) => [
-      h("p", { class: "hint" }, `Read once, at ${timeOfDay(Date.now())}.`),
+      h("p", { class: "hint" },
+        `Read once from ${asked.table} ${asked.address}, at ${timeOfDay(Date.now())}.`),
       valuesTable(answer, view),
     ]);
   }
@@ -135,12 +159,12 @@ export function registersCard(writer, profile, signal) {
   async function write() {
     if (!address.reportValidity()) return;
     const numbers = values.value.trim().split(/[, ]+/).map(Number);
-    const body = { table: table.value, address: Number(address.value), values: numbers };
+    const body = { table: place().table, address: place().address, values: numbers };
     const label = `${body.table} ${body.address}`;
     const mayStart = !profile ||
       [...profile.points, ...profile.commands].some(({ motor }) => motor === "start");
     const agreed = await ask(`${unitName(writer.unit)}: write ${label}?`, "Write",
-      mayStart && startWarning(),
+      writer.barWarning(), mayStart && startWarning(), place().note && h("p", {}, place().note),
       h("p", {}, `This writes ${numbers.join(", ")} as it is, with no check of its range.`));
     if (agreed && await writer.write({ label }, "PUT", "registers", body)) {
       result.replaceChildren(h("p", { class: "banner good" },
@@ -154,14 +178,19 @@ export function registersCard(writer, profile, signal) {
   view.addEventListener("change", () => {
     if (view.value !== "word" && count.value === "1") count.value = "2";
   });
-  table.addEventListener("change", () => {
-    viewing.hidden = table.value === "coil" || table.value === "discrete";
-    writing.hidden = table.value !== "holding" && table.value !== "coil";
-  });
+  function showPlace() {
+    const { table: name, note } = place();
+    viewing.hidden = name === "coil" || name === "discrete";
+    writing.hidden = name !== "holding" && name !== "coil";
+    setText(meaning, note);
+    meaning.hidden = !note;
+  }
+  table.addEventListener("change", showPlace);
+  address.addEventListener("input", showPlace);
   const element = card("Registers", [profile?.loopback && button("Loopback test", testLoopback)],
     form("fields", read, field("Table", table), field("Address", address), field("Count", count),
       h("button", {}, "Read")),
-    viewing,
+    meaning, viewing,
     writer.allowed && writing, result);
   element.classList.add("registers");
   return element;

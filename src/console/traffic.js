@@ -1,12 +1,45 @@
 // Frames as they pass, newest first. Watching sends nothing on any line.
 
 import { get, poll, statusOf } from "./api.js";
+import { downloadCsv } from "./csv.js";
 import { button, card, h, heading, setText } from "./dom.js";
 import { timeOfDay, unitAt, unitName } from "./words.js";
 
 const ROWS_MAX = 300;
 const PAGES_AT_ONCE = 8;
 const REST_MS = 500;
+const CSV_TITLES = [
+  "Time", "Bus", "Address", "Unit", "Kind", "Meaning", "Bytes", "Master", "Reply after (ms)",
+];
+
+/** @type {WeakMap<Element, Frame>} */
+const framesOfRows = new WeakMap();
+
+/** @param {Frame} frame */
+function spacedBytes({ bytes }) {
+  return bytes.replace(/..(?!$)/g, "$& ");
+}
+
+/**
+ * Saves the rows that are listed, oldest first. A row that counts missed frames stays in its place.
+ * @param {Element} list
+ */
+function exportFrames(list) {
+  downloadCsv("traffic.csv", [CSV_TITLES, ...[...list.children].reverse().map((row) => {
+    const frame = framesOfRows.get(row);
+    if (!frame) return [null, null, null, null, "missed", row.textContent, null, null, null];
+    const { time_us, bus, address, unit, kind, summary, master, is_request, elapsed_us } = frame;
+    return [new Date(time_us / 1000).toISOString(), bus, address, unit, kind, summary,
+      spacedBytes(frame), master, is_request || elapsed_us === null ? null : elapsed_us / 1000];
+  })]);
+}
+
+function titlesRow() {
+  return h("div", { class: "frame titles" }, h("span", {}, "Time"),
+    h("span", { class: "where" }, "Device"), h("span", {}, "Kind"),
+    h("span", { class: "what" }, h("span", {}, "Meaning"), h("span", {}, "Bytes")),
+    h("span", { class: "who" }, "Master, or delay"));
+}
 
 /**
  * @param {Frame} frame
@@ -18,14 +51,15 @@ function frameRow(frame, units) {
   const elapsed = frame.is_request || frame.elapsed_us === null
     ? "" : `${(frame.elapsed_us / 1000).toFixed(1)} ms`;
   const arrow = frame.is_request ? "\u2192" : "\u2190";
-  return h("li", { class: frame.error ? "frame error" : "frame" },
+  const row = h("li", { class: frame.error ? "frame error" : "frame" },
     h("time", {}, `${timeOfDay(ms)}.${String(ms % 1000).padStart(3, "0")}`),
     h("span", { class: "where" }, unit && h("span", {}, `${unitName(unit)} `),
       h("small", {}, place)),
     h("span", { class: "kind" }, `${frame.error ? "\u26A0" : arrow} ${frame.kind}`),
-    h("span", { class: "what" }, frame.summary,
-      h("code", {}, frame.bytes.replace(/..(?!$)/g, "$& "))),
+    h("span", { class: "what" }, frame.summary, h("code", {}, spacedBytes(frame))),
     h("span", { class: "who" }, frame.is_request ? frame.master : elapsed));
+  framesOfRows.set(row, frame);
+  return row;
 }
 
 /**
@@ -69,7 +103,11 @@ export function framesCard(title, units, unit, signal) {
   }, (error) => {
     if (statusOf(error) === 400) next = undefined; // The gateway has been restarted.
   });
-  return card(title, [h("label", {}, errorsOnly, "Errors only"), pause], list);
+  const tools = [
+    h("label", {}, errorsOnly, "Errors only"), pause,
+    button("Export CSV", () => exportFrames(list)),
+  ];
+  return card(title, tools, h("div", { class: "frame-list" }, titlesRow(), list));
 }
 
 /**

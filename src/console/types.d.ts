@@ -51,6 +51,8 @@ interface Unit {
   bus: string | null;
   address: number | null;
   model: string | null;
+  writes_refused?: boolean;
+  owner_rank?: number | null;
 }
 
 interface Frame {
@@ -79,10 +81,12 @@ interface BusStatus {
   protocol: string;
   mode: "master" | "listen";
   baud: number | null;
+  format: string | null;
   state: string;
   reason: string | null;
   problem: string | null;
   load: number;
+  timeout_load: number;
   queue: number;
   counters: Counters;
 }
@@ -115,7 +119,11 @@ interface DeviceStatus {
   timeout_reason: string;
   rest_ms: number;
   rest_reason: string | null;
-  control: { holder: string | null; on_owner_lost_pending: boolean } | null;
+  control: {
+    holder: string | null;
+    holder_rank: number | null;
+    on_owner_lost_pending: boolean;
+  } | null;
   most_written: (Span & { writes: number; per_hour: number })[];
   counters: Counters;
   faults: Record<string, number>;
@@ -124,6 +132,7 @@ interface DeviceStatus {
 interface MasterStatus {
   address: string;
   listener: string;
+  rule: string | null;
   refused: boolean;
   connected_s: number;
   request_rate: number;

@@ -16,6 +16,7 @@ const SLIDER_REST_MS = 250;
  */
 async function mayGoOn(caption, writer, detail = "") {
   const title = `${unitName(writer.unit)}: ${caption.label}${detail}?`;
+  if (writer.refusesStart(caption)) return false;
   return caption.motor !== "start" ||
     ask(title, "Confirm", startWarning(), caption.note && h("p", {}, caption.note));
 }
@@ -49,7 +50,7 @@ function captionOf(caption) {
 async function change(point, reading, writer) {
   const input = inputFor(point, { ...point, ...reading });
   input.value = reading.value === null ? "" : valueText(point, reading);
-  const agreed = ask(`${unitName(writer.unit)}: ${point.label}`, "Write",
+  const agreed = ask(`${unitName(writer.unit)}: ${point.label}`, "Write", writer.barWarning(),
     point.motor === "start" && startWarning(), field(labelWithUnit(point), input),
     point.note && h("p", {}, point.note));
   if (input instanceof HTMLInputElement) input.select();

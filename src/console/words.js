@@ -24,7 +24,9 @@ const STATES = {
   paused: ["Paused", "warn"],
   up: ["Up", "good"],
   full: ["Full", "warn"],
-  silent: ["Silent", "warn"],
+  silent: ["Silent", "bad"],
+  bus: ["Bus problem", "warn"],
+  lost: ["No contact", "bad"],
   idle: ["Idle", "idle"],
   opening: ["Opening", "warn"],
   down: ["Down", "bad"],
@@ -45,6 +47,19 @@ const REASONS = {
 export function badge(state) {
   const [label, tone] = STATES[state] ?? [state, "idle"];
   return h("span", { class: `badge ${tone}` }, h("span", {}, label));
+}
+
+/** @param {string} state */
+export function stateLabel(state) {
+  return STATES[state]?.[0] ?? state;
+}
+
+/**
+ * Gives 2 for a state in which something does not work, 1 for a warning, and otherwise 0.
+ * @param {string} state
+ */
+export function stateRank(state) {
+  return ["warn", "bad"].indexOf(STATES[state]?.[1]) + 1;
 }
 
 /** @param {Unit} unit */

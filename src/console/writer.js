@@ -20,8 +20,41 @@ export class Writer {
     this.unit = unit;
     this.allowed = allowed;
     this.stops = 0;
+    /** This says why the gateway would now refuse all but a stop, or is empty. */
+    this.bar = "";
     /** @type {Promise<unknown>} */
     this.last = Promise.resolve();
+  }
+
+  /**
+   * A listed owner takes control by asking, unless a higher one has it.
+   * @param {DeviceStatus["control"] | undefined} control
+   */
+  noteControl(control) {
+    const rank = this.unit.owner_rank ?? Infinity;
+    if (control?.holder && rank > (control.holder_rank ?? 0)) {
+      this.bar = `${control.holder} has control, and others can only stop it`;
+    } else if (control?.on_owner_lost_pending && rank === Infinity) {
+      this.bar = "on_owner_lost has not got through, and until then others can only stop it";
+    } else {
+      this.bar = "";
+    }
+  }
+
+  /**
+   * True if this would be refused, so that no confirmation should be asked for. The user is told.
+   * @param {Subject} subject
+   */
+  refusesStart({ label, motor }) {
+    if (!this.bar || motor !== "start") return false;
+    toast(`${unitName(this.unit)}, ${label}: not sent, as ${this.bar}.`, "bad");
+    return true;
+  }
+
+  /** A dialog shows this if only the gateway can tell whether its write is a stop. */
+  barWarning() {
+    return this.bar !== "" &&
+      h("p", { class: "banner bad" }, `This will be refused unless it is a stop: ${this.bar}.`);
   }
 
   /**

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import pytest
 from browser import Browser
-from gateway import wait_for
+from gateway import read_pdu, wait_for
 from plant import A1000, CFW09, PLAIN, REMOTE_IO, SOLAR, TOKEN, WECC300, Plant
 from selenium.webdriver.common.keys import Keys
 
@@ -293,3 +293,57 @@ def test_a_trend_fits_its_values(sim, start, browser):
     browser.find(".dygraph-axis-label-y", "234")
     labels = browser.until(lambda: [float(e.text) for e in browser.all(".dygraph-axis-label-y")])
     assert 227 <= min(labels) and max(labels) <= 237
+
+
+def test_the_overview_of_a_large_site(sim, start, browser):
+    line = sim.line("hall", protocol="tcp").device("21-60")
+    units = "".join(f"[unit {n}]\nbus = hall\nname = Meter {n}\n" for n in range(21, 61))
+    rules = "[client scada]\nlisten = plant\n[client others]\n"
+    plant = Plant(sim, start, extra=f"[bus hall]\nconnect = {line.endpoint}\n{units}{rules}")
+    line.fault(55, "exception", code=4)
+    master = plant.gateway.master()
+    for unit in [*range(21, 61)] + [55] * 10:
+        master.ask(read_pdu(0), unit)
+    browser.open(plant.port, TOKEN)
+    browser.find(".bus:first-child tr", "Meter 55")
+    browser.find(".bus", f"{plant.bus.path} \u00b7 115200 8N1")
+    browser.find(".overview td", "scada")
+    assert len(browser.all(".bus tbody tr")) == 1 and len(browser.all(".chip")) == 45
+    browser.type("#search", "meter 33")
+    browser.until(lambda: [a.text for a in browser.all(".bus a")] == ["Meter 33"])
+
+    browser.click("#nav a", "Traffic")
+    browser.find(".frame.titles", "Bytes")
+    browser.until(lambda: master.read(7, unit=21) and "21007" in browser.all(".frames")[0].text)
+    browser.click(".traffic button", "Export CSV")
+    export = browser.downloads / "traffic.csv"
+    wait_for(lambda: export.exists() and export.stat().st_size)
+    rows = csv.DictReader(export.read_text("utf-8-sig").splitlines())
+    assert ("hall", "holding = 21007") in [(row["Bus"], row["Meaning"]) for row in rows]
+
+    browser.driver.execute_script(f"location.hash = '#/unit/{PLAIN}'")
+    browser.type("[name=address]", "30001\n")
+    browser.find(".result", "from input 0")
+    browser.click("[name=table] [value=holding]")
+    browser.type("[name=address]", "30001\n")
+    browser.find(".result", "from holding 30001")
+
+
+@pytest.mark.parametrize("owners, may_run", [("plc, console", False), ("console, plc", True)])
+def test_run_is_offered_only_if_it_can_run(sim, start, browser, owners, may_run):
+    rules = "[client plc]\nlisten = plant\n[client console]\nlisten = http\n"
+    owned = f"[unit {WECC300}]\nowner = {owners}\nowner_timeout = 1m\n"
+    plant = Plant(sim, start, extra=rules + owned)
+    plant.gateway.master().read(2)
+    browser.open(plant.port, TOKEN, f"unit/{WECC300}")
+    browser.find("#control", "has control")
+    browser.click("[data-command=run]")
+    if may_run:
+        browser.click(AGREE)
+    browser.find(".toast", "Run: done" if may_run else "not sent, as plc has control")
+
+    browser.click("#nav a", "Overview")
+    browser.find(".problems", "Nothing is wrong")
+    plant.gateway.stop()
+    browser.find("#verdict", "No contact")
+    assert "Nothing is wrong" not in browser.find("#page").text

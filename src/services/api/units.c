@@ -161,6 +161,24 @@ void api_get_units(struct http_request *request)
                      json_pack("{so sb}", "units", units, "may_write", request->may_write));
 }
 
+/* These let the console say that a write would be refused, before it asks for a confirmation. */
+static void add_standing(json_t *json, const struct http_request *request, struct unit unit)
+{
+    const struct settings *settings = request->daemon->runtime.settings;
+    const struct client_rule *rule = settings_console_rule(settings, &request->peer);
+    bool is_refused = rule ? rule->read_only || !bit_get(rule->units.bits, unit.id)
+                           : settings_shut_out_console(settings, &request->peer);
+    json_object_set_new(json, "writes_refused", json_boolean(is_refused));
+    json_object_set_new(json, "owner_rank", json_null());
+    if (!rule || unit.route.bus == NONE)
+        return;
+    const struct ownership_config *ownership =
+        &settings->gateway.buses[unit.route.bus].devices[unit.route.address]->ownership;
+    for (size_t i = 0; i < ownership->owner_count; i++)
+        if (strcasecmp(ownership->owners[i], rule->name) == 0)
+            json_object_set_new(json, "owner_rank", json_integer((json_int_t)i + 1));
+}
+
 void api_get_unit(struct http_request *request)
 {
     struct unit unit;
@@ -172,5 +190,6 @@ void api_get_unit(struct http_request *request)
     if (unit.profile)
         add_values(json_object_get(profile, "points"), &settings->values.units[unit.id]);
     json_object_set_new(json, "profile", profile);
+    add_standing(json, request, unit);
     http_answer_json(request, MHD_HTTP_OK, json);
 }
