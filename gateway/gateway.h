@@ -159,6 +159,14 @@ struct master *master_open(struct gateway *gateway, const struct listener_config
  * are, and may outwait max_wait, since nobody waits for them. NULL if memory ran out. */
 struct master *master_open_poller(struct gateway *gateway, void *context, time_us now);
 
+/* A poller that looks for a device at one address of a bus, whether a unit ID leads there or not.
+ * Each read has one try of 500 ms at most. If it meets silence, nothing is counted, reported or
+ * learnt. It must be closed at a reload. NULL if memory ran out. */
+struct master *master_open_survey(struct bus *bus, uint8_t address, void *context, time_us now);
+
+/* True if a valid frame has come from that address, and it has not gone offline since. */
+bool bus_has_heard(const struct bus *bus, uint8_t address);
+
 /* Its writes still run, and it is freed after the last. */
 void master_close(struct master *master);
 

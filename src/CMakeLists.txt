@@ -6,16 +6,16 @@ add_subdirectory(config)
 add_subdirectory(import)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS base/*.c io/*.c runtime/*.c services/*.c cli/*.c)
-list(FILTER sources EXCLUDE REGEX "/src/(io/tls\\.c$|services/(http|api|mqtt)/)")
+list(FILTER sources EXCLUDE REGEX "/src/(io/(tls|certificate)\\.c$|services/(http|api|setup|mqtt)/)")
 add_executable(mbgate ${sources})
 target_link_libraries(mbgate PRIVATE gateway config import PkgConfig::UV PkgConfig::JANSSON
                       PkgConfig::MODBUS Threads::Threads)
-file(GLOB_RECURSE seldom_run cli/*.c services/control/*.c services/status/*.c)
+file(GLOB_RECURSE seldom_run cli/*.c services/control/*.c services/status/*.c services/setup/*.c)
 set_source_files_properties(${seldom_run} PROPERTIES COMPILE_OPTIONS "${OPTIMISE_FOR_SIZE}")
 
 if(MBGATE_TLS)
   pkg_check_modules(GNUTLS REQUIRED IMPORTED_TARGET gnutls)
-  target_sources(mbgate PRIVATE io/tls.c)
+  target_sources(mbgate PRIVATE io/tls.c io/certificate.c)
   target_link_libraries(mbgate PRIVATE PkgConfig::GNUTLS)
 endif()
 
@@ -29,7 +29,7 @@ endif()
 
 if(MBGATE_HTTP)
   pkg_check_modules(MICROHTTPD REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.74)
-  file(GLOB_RECURSE http_sources CONFIGURE_DEPENDS services/http/*.c services/api/*.c)
+  file(GLOB_RECURSE http_sources CONFIGURE_DEPENDS services/http/*.c services/api/*.c services/setup/*.c)
   target_sources(mbgate PRIVATE ${http_sources})
   target_link_libraries(mbgate PRIVATE PkgConfig::MICROHTTPD)
   file(GLOB pages CONFIGURE_DEPENDS console/*.html console/*.css console/*.js console/*.svg)

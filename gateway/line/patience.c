@@ -55,6 +55,8 @@ static time_us timeout_us(const struct request *request, const struct turn *turn
 {
     const struct device *device = turn->device;
     const struct pace *pace = &device->pace;
+    if (turn->is_survey)
+        return time_min(device->config.timeout_us, TIMEOUT_LEAST_US);
     if (presence_is_offline(&device->presence))
         return offline_timeout_us(turn, now);
     if (!device_learns_timeout(device))

@@ -338,7 +338,8 @@ static struct step next_step(struct request *request, struct plan *plan, time_us
     make_frame(request, plan, now);
     struct situation s = {
         request, tries, device, plan, device_expected_reply(device, &plan->frame), .now = now};
-    if (tries->last_miss == MISS_FINAL || (device->is_broadcast && tries->frames > 0))
+    bool has_one_frame = device->is_broadcast || request->master->surveyed;
+    if (tries->last_miss == MISS_FINAL || (has_one_frame && tries->frames > 0))
         return (struct step){STEP_GIVE_UP, now, WAIT_REPLY};
     /* A write cannot be asked again, so its exception must be as certain as its success. */
     if (!request->is_read && device->quirks.is_refusing)
@@ -346,6 +347,9 @@ static struct step next_step(struct request *request, struct plan *plan, time_us
     s.is_urgent = stop_is_waiting(device, now);
     s.rested_at = rested_at(&s);
     s.doubt = doubt_of(&s, &s.wanted);
+    if (request->master
+            ->surveyed) /* Any reply shows that a device is there, so doubt is no harm. */
+        return (struct step){STEP_SEND, s.rested_at, WAIT_LINE};
     if (request->is_read)
         return plan_read(&s);
     return tries->request_id == 0 ? plan_write(&s) : plan_aftermath(&s);

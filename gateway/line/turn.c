@@ -53,6 +53,7 @@ static void describe(struct turn *turn, const struct request *request, const str
     turn->kind = plan->kind;
     turn->signature = signature_of(&plan->frame.pdu);
     turn->is_write = !request->is_read && !turn_is_probe(turn);
+    turn->is_survey = request->master->surveyed;
     turn->is_for_write = !request->is_read;
     turn->phase = device->is_broadcast ? TURN_BROADCASTING : TURN_AWAITING;
     turn->was_answering = presence_is_answering(&device->presence);
@@ -352,9 +353,11 @@ void turn_end(struct bus *bus, enum ending ending, time_us now)
     struct device *device = turn->device;
     assert(device);
     conclude(bus, ending, now);
-    learn_from_turn(bus, turn, now);
-    diagnose_turn(bus, turn, now);
-    line->is_stalled |= stall_note_turn(&line->stall, turn, now);
+    if (!turn->is_survey || turn->result != TURN_SILENT) {
+        learn_from_turn(bus, turn, now);
+        diagnose_turn(bus, turn, now);
+        line->is_stalled |= stall_note_turn(&line->stall, turn, now);
+    }
     if (device->is_broadcast)
         line->paused_until = turn->sent_at + bus->config.broadcast_pause_us;
     else if (turn->result <= TURN_OVERDUE)

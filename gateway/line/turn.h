@@ -51,6 +51,7 @@ struct turn {
     uint32_t signature;
     bool is_write;
     bool is_for_write;  /* It is a write, or a probe for one. */
+    bool is_survey;     /* Its silence is expected, and shows nothing. */
     bool had_company;   /* Another frame has been under way at the same time. */
     bool has_excuse;    /* The device may be at work on an announced reply, or want another CRC. */
     bool was_answering; /* The device had answered the frame before. */

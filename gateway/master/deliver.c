@@ -61,7 +61,7 @@ void deliver_finished(struct gateway *gateway, time_us now)
 {
     for (struct link *link; (link = list_take(&gateway->finished));) {
         struct request *request = CONTAINER_OF(link, struct request, in_master);
-        if (request->device)
+        if (request->device && !request->master->surveyed)
             tell_device(request, now);
         if (!request->is_read)
             tell_observer(request);

@@ -24,7 +24,8 @@ struct target route_find(const struct master *master, uint8_t unit)
         unit = (uint8_t)listener->default_unit;
 
     struct target target = {.unit = unit};
-    if (!bit_get(listener->units.bits, unit))
+    target.device = master->surveyed;
+    if (master->surveyed || !bit_get(listener->units.bits, unit))
         return target;
     if (listener->bus != NONE) {
         target.device = device_at(master->gateway, listener->bus, unit);

@@ -48,7 +48,7 @@ void queue_finish(struct request *request, enum outcome outcome, time_us now)
     assert(!request->leader && request->reply.length > 0);
     if (!request->is_read && request->transaction.sent)
         written_note(request->device, &request->pdu, now); /* It settles from its reply on. */
-    if (outcome != OUTCOME_CACHED)
+    if (outcome != OUTCOME_CACHED && !request->master->surveyed)
         absence_note_end(request, outcome == OUTCOME_REPLY, now);
     if (request->transaction.sent)
         stop_note_end(request, now);

@@ -14,7 +14,8 @@ static void start_waiting(struct request *request, time_us now)
 {
     queue_set_expiry(request, request->expires_at);
     scheduler_admit(request);
-    absence_note_waiting(request, now);
+    if (!request->master->surveyed)
+        absence_note_waiting(request, now);
     /* A request that has had the bus to itself may be lingering, and now has to make way. */
     struct link *first = request->device->bus->queue.waiting.next;
     if (first->next == &request->in_queue)
@@ -83,6 +84,8 @@ static void withhold(struct request *request, enum fault_hint hint, time_us now)
 
 bool intake_screen(struct request *request, time_us now)
 {
+    if (request->master->surveyed)
+        return false;
     if (!presence_is_offline(&request->device->presence))
         return answer_from_cache(request, now);
     if (request->write_slot != WRITE_SLOT_NONE || now >= request->expires_at ||
@@ -163,7 +166,8 @@ void intake_submit(struct request *request, time_us now)
     assert(request->device && request->outcome == OUTCOME_PENDING);
     struct device *device = request->device;
     struct bus *bus = device->bus;
-    device->counters.requests++;
+    device->counters.requests += !request->master->surveyed;
+    request->transaction.has_one_try = request->transaction.narrow = request->master->surveyed;
 
     enum exception refusal = refusal_of(request, now);
     if (refusal != EXCEPTION_NONE) {
@@ -184,8 +188,8 @@ void intake_submit(struct request *request, time_us now)
     }
 
     struct span span;
-    if (!request->for_write_slot && pdu_read_span(&request->pdu, &span) &&
-        cache_covers(&device->cache, span)) {
+    if (!request->for_write_slot && !request->master->surveyed &&
+        pdu_read_span(&request->pdu, &span) && cache_covers(&device->cache, span)) {
         request->transaction.is_cacheable = true;
         demand_note_ask(&device->cache, span, now);
     }

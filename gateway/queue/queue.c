@@ -200,8 +200,10 @@ struct request *queue_first_needed(struct request *request)
 
 bool queue_may_ride(const struct request *request, const struct request *leader)
 {
-    return request != leader && request->is_read && request->device == leader->device &&
-           !request->for_write_slot && !request->transaction.started && !queue_earlier_own(request);
+    bool has_survey = request->master->surveyed || leader->master->surveyed;
+    return request != leader && !has_survey && request->is_read &&
+           request->device == leader->device && !request->for_write_slot &&
+           !request->transaction.started && !queue_earlier_own(request);
 }
 
 void queue_board(struct request *rider, struct request *leader)

@@ -17,6 +17,7 @@ struct master {
     const struct client_rule *rule; /* NULL if no rule matches, or there are none */
     bool background;                /* its reads go at low priority */
     bool is_poller;
+    struct device *surveyed; /* All its reads go to this device; or this is NULL. */
     bool closed;
 
     time_us opened_at;

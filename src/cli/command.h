@@ -13,6 +13,7 @@
 /* clang-format on */
 
 int command_run(int argc, char **argv);
+int command_setup(int argc, char **argv);
 int command_check(int argc, char **argv);
 int command_reload(int argc, char **argv);
 int command_status(int argc, char **argv);

@@ -9,6 +9,7 @@ static const struct {
     int (*run)(int argc, char **argv);
 } commands[] = {
     {"run", "serve, in the foreground", command_run},
+    {"setup", "let the gateway be set up in a browser", command_setup},
     {"check", "check a configuration and print what it means", command_check},
     {"reload", "have a running gateway read its configuration again", command_reload},
     {"scan", "find the devices on a line, and print a configuration", command_scan},

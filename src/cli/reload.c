@@ -1,5 +1,5 @@
 #include "src/cli/command.h"
-#include "src/cli/control_client.h"
+#include "src/cli/editor.h"
 #include "src/cli/json_fields.h"
 
 static const char help[] =
@@ -7,7 +7,10 @@ static const char help[] =
     "\n"
     "Has a running gateway read its configuration again, and waits for the outcome. All\n"
     "of it comes into force, or none. Only root and the gateway's own user may ask.\n"
-    "\n" CONTROL_OPTIONS_HELP "  -h, --help          this text\n"
+    "\n"
+    "  --advice            first write the advice of mbgate status into the file. Advice that\n"
+    "                      needs your consent is only shown\n" CONTROL_OPTIONS_HELP
+    "  -h, --help          this text\n"
     "\n"
     "Exit status: 0 reloaded; 1 it cannot be applied, as when an address is taken;\n"
     "2 wrong usage; 3 wrong configuration; 4 the gateway cannot be reached, or refuses.\n";
@@ -28,26 +31,93 @@ static int tell_outcome(const json_t *answer)
     return member_flag(answer, "valid") ? STATUS_FAILED : STATUS_CONFIGURATION;
 }
 
-int command_reload(int argc, char **argv)
+static int ask(struct control_client *client, const char *command, json_t **answer)
 {
-    static const struct option options[] = {{"control", required_argument, NULL, 's'},
-                                            {"config", required_argument, NULL, 'c'},
-                                            {"help", no_argument, NULL, 'h'},
-                                            {0}};
-    struct control_client client = {.command = argv[0], .changes = true};
-    for (int option; (option = next_option(argc, argv, ":c:h", options)) != -1;) {
-        if (option == 'h' || option == '?')
-            return end_at_option(option, help);
-        *(option == 's' ? &client.path : &client.file) = optarg;
-    }
-    if (optind < argc)
-        return usage_error(argv[0], "unexpected \"%s\"; a file is named with -c", argv[optind]);
+    int status = control_client_ask(client, json_pack("{ss}", "command", command), answer);
+    control_client_close(client);
+    return status;
+}
 
+int reload_gateway(void *client)
+{
     json_t *answer = NULL;
-    int status = control_client_ask(&client, json_pack("{ss}", "command", "reload"), &answer);
-    control_client_close(&client);
+    int status = ask(client, "reload", &answer);
     if (answer)
         status = tell_outcome(answer);
     json_decref(answer);
     return status;
+}
+
+/* Returns how many lines it has written into the text. */
+static size_t write_advice(struct editor *editor, const json_t *advice)
+{
+    size_t count = 0;
+    for (size_t i = 0; editor->text && i < json_array_size(advice); i++) {
+        const json_t *line = json_array_get(advice, i);
+        const char *section = member_text(line, "section"), *key = member_text(line, "key"),
+                   *value = member_text(line, "value");
+        bool is_left = member_flag(line, "needs_consent");
+        printf("%s [%s] %s = %s ; %s\n", is_left ? "left to you:" : "taken:", section, key, value,
+               member_text(line, "reason"));
+        if (!is_left)
+            editor->text = edit_take_advice(&editor->source, editor->text, section, key, value);
+        count += !is_left;
+    }
+    return count;
+}
+
+static int take_advice(struct control_client *client, const char *file, const json_t *advice)
+{
+    struct arena arena = {0};
+    struct editor editor;
+    struct settings *settings = NULL;
+    int status = STATUS_FAILED;
+    if (!file[0])
+        return usage_error(client->command, "this gateway was not started with a file");
+    if (editor_open(&editor, &arena, client->command, file)) {
+        if (write_advice(&editor, advice) == 0)
+            puts("there is no advice to take");
+        fflush(stdout);
+        settings = editor_settings(&editor);
+        status = settings ? editor_save(&editor, reload_gateway, client) : STATUS_CONFIGURATION;
+    }
+    settings_free(settings);
+    editor_close(&editor);
+    arena_free(&arena);
+    return status;
+}
+
+static int reload_with_advice(struct control_client *client)
+{
+    json_t *report = NULL, *source = NULL;
+    int status = ask(client, "file", &source);
+    status = status == STATUS_OK ? ask(client, "status", &report) : status;
+    if (status == STATUS_OK)
+        status =
+            take_advice(client, member_text(source, "file"), json_object_get(report, "advice"));
+    json_decref(report);
+    json_decref(source);
+    return status;
+}
+
+int command_reload(int argc, char **argv)
+{
+    static const struct option options[] = {{"control", required_argument, NULL, 's'},
+                                            {"config", required_argument, NULL, 'c'},
+                                            {"advice", no_argument, NULL, 'a'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            {0}};
+    struct control_client client = {.command = argv[0], .changes = true};
+    bool takes_advice = false;
+    for (int option; (option = next_option(argc, argv, ":c:h", options)) != -1;) {
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
+        if (option == 'a')
+            takes_advice = true;
+        else
+            *(option == 's' ? &client.path : &client.file) = optarg;
+    }
+    if (optind < argc)
+        return usage_error(argv[0], "unexpected \"%s\"; a file is named with -c", argv[optind]);
+    return takes_advice ? reload_with_advice(&client) : reload_gateway(&client);
 }

@@ -1,7 +1,9 @@
 #include "src/cli/command_line.h"
+#include "src/cli/scan/events.h"
 #include "src/cli/scan/summary.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
 static const char help[] =
@@ -65,7 +67,9 @@ enum {
     OPTION_SLAVES,
     OPTION_TIMEOUT,
     OPTION_PROBE,
-    OPTION_JSON
+    OPTION_JSON,
+    OPTION_EVENTS, /* These two are for the console. */
+    OPTION_ON_BUS
 };
 
 static const char *const bus_keys[SCAN_KEYS_MAX] = {
@@ -94,6 +98,8 @@ static const struct option options[] = {
     {"timeout", required_argument, NULL, OPTION_TIMEOUT},
     {"probe", required_argument, NULL, OPTION_PROBE},
     {"json", no_argument, NULL, OPTION_JSON},
+    {"events", no_argument, NULL, OPTION_EVENTS},
+    {"on-bus", required_argument, NULL, OPTION_ON_BUS},
     {"host", required_argument, NULL, 'H'},
     {"port", required_argument, NULL, 'p'},
     {"quiet", no_argument, NULL, 'q'},
@@ -113,14 +119,14 @@ static void add_range(struct unit_set *set, struct range range)
         bit_set(set->bits, address);
 }
 
-static void take_slaves(struct arguments *arguments, const char *value)
+static void take_slaves(struct arguments *arguments, const char *value, struct unit_set *set)
 {
     const struct entry *entry = command_line_entry(&arguments->line, "--slaves", value);
     struct words items = parse_list(entry, ",");
     struct range range;
     for (size_t i = 0; i < items.count && parse_range(entry, items.at[i], UNIT_COUNT - 1, &range);
          i++)
-        add_range(&arguments->scan->wanted, range);
+        add_range(set, range);
 }
 
 static void take_probe(struct arguments *arguments, const char *value)
@@ -209,7 +215,11 @@ static void take_option(struct arguments *arguments, int option, const char *val
     else if (option == OPTION_JSON)
         arguments->json = true;
     else if (option == OPTION_SLAVES)
-        take_slaves(arguments, value);
+        take_slaves(arguments, value, &arguments->scan->wanted);
+    else if (option == OPTION_EVENTS)
+        arguments->scan->progress.tells_events = true;
+    else if (option == OPTION_ON_BUS)
+        take_slaves(arguments, value, &arguments->scan->known);
     else if (option == OPTION_PROBE)
         take_probe(arguments, value);
     else if (option == OPTION_TIMEOUT)
@@ -234,7 +244,7 @@ static bool complete(struct arguments *arguments)
             line->operands[0]);
     if (on_network && arguments->has_serial_option)
         return command_line_error(line, "--host does not go with the options of a serial port");
-    if (!on_network && !scan->device)
+    if (!on_network && !scan->device && !scan->is_relayed)
         return command_line_error(
             line, "name a port with --device PATH, or a network address with --host");
     if (scan->listens && (scan->probe_count || scan->all_rates || scan->framing == FRAMING_ISO1745))
@@ -256,24 +266,42 @@ static bool complete(struct arguments *arguments)
     return command_line_endpoint(line, arguments->host, arguments->port, &scan->endpoint);
 }
 
+static void tell_findings(const struct scan *scan)
+{
+    char *text = NULL;
+    size_t length = 0;
+    FILE *out = scan_found(scan) > 0 && !scan->is_relayed ? open_memstream(&text, &length) : NULL;
+    if (out) {
+        summary_text(scan, out);
+        fclose(out);
+        event_tell("configuration", json_string(text));
+        free(text);
+    }
+    event_tell("devices", summary_json(scan));
+}
+
 static enum status scan(struct scan *scan, bool json)
 {
     scan_catch_signals();
-    enum status status = scan->listens  ? scan_by_ear(scan)
-                         : scan->device ? scan_port(scan)
-                                        : scan_network(scan);
+    enum status status = scan->is_relayed ? scan_relayed(scan)
+                         : scan->listens  ? scan_by_ear(scan)
+                         : scan->device   ? scan_port(scan)
+                                          : scan_network(scan);
     progress_clear(&scan->progress);
     bool found = scan_found(scan) > 0;
-    if (json && status != STATUS_USAGE)
-        summary_json(scan);
+    if (scan->progress.tells_events)
+        tell_findings(scan);
+    else if (json && status != STATUS_USAGE)
+        print_json(summary_json(scan), DBL_DIG);
     else if (found)
-        summary_text(scan);
+        summary_text(scan, stdout);
 
     if (scan_interrupted()) {
         progress_warn(&scan->progress, "interrupted%s", found ? "" : ", with nothing found");
         return STATUS_INTERRUPTED;
     }
-    if (status != STATUS_OK || found)
+    if (status != STATUS_OK || found ||
+        scan->progress.tells_events) /* The console says the rest. */
         return status;
     if (scan->listens) {
         progress_warn(&scan->progress, "%s",
@@ -298,6 +326,7 @@ static enum status run(struct arguments *arguments)
         if (option == 'h' || option == '?')
             return end_at_option(option, help);
         take_option(arguments, option, optarg);
+        arguments->scan->is_relayed |= option == OPTION_ON_BUS;
     }
     return complete(arguments) ? scan(arguments->scan, arguments->json) : STATUS_USAGE;
 }

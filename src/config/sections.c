@@ -1,5 +1,6 @@
 /* Reads each section of a document into its draft. */
 #include "src/config/draft.h"
+#include "src/config/keys.h"
 #include "src/ini/text.h"
 
 #include <string.h>
@@ -15,6 +16,10 @@ enum kind {
 };
 
 static const char *const kinds[] = {"gateway", "listen", "bus", "unit", "client", "http", "mqtt"};
+
+static const struct option_row *const tables[] = {gateway_options, listener_options, bus_options,
+                                                  unit_options,    client_options,   http_options,
+                                                  mqtt_options};
 
 static const struct foreign_key foreign_keys[] = {
     {"bus listen unit", "parity stopbits stop_bits databits data_bits bytesize",
@@ -112,9 +117,6 @@ static void read_section(struct draft *draft, const struct document *document,
         struct http_draft http;
         struct mqtt_draft mqtt;
     } read;
-    static const struct option_row *const tables[] = {
-        gateway_options, listener_options, bus_options, unit_options,
-        client_options,  http_options,     mqtt_options};
     int kind = section_kind(section, kinds, COUNT_OF(kinds));
     if (kind < 0)
         return;
@@ -191,6 +193,14 @@ static bool is_replaced(const struct entry *entry, const struct section *later)
                     text_excerpt(entry->source->arena, entry->value), newer->line,
                     text_excerpt(entry->source->arena, newer->value));
     return newer;
+}
+
+const struct option_row *section_options(size_t index, const char **kind)
+{
+    if (index >= COUNT_OF(kinds))
+        return NULL;
+    *kind = kinds[index];
+    return tables[index];
 }
 
 void sections_read(struct draft *draft, struct document *document)

@@ -2,6 +2,7 @@
 
 #include "gateway/points/profile.h"
 #include "src/config/draft.h"
+#include "src/config/types.h"
 
 #include <string.h>
 
@@ -47,9 +48,34 @@ static void check_clients(struct draft *draft)
     }
 }
 
+static bool is_loopback(const char *host)
+{
+    static const struct network ipv4 = {{[10] = 0xFF, [11] = 0xFF, [12] = 127}, 104},
+                                ipv6 = {{[15] = 1}, 128};
+    uint8_t address[16];
+    return bind_address(host, address) &&
+           (network_contains(&ipv4, address) || network_contains(&ipv6, address));
+}
+
+static void check_https(const struct section *section, const struct http_settings *http)
+{
+    if (!http->certificate != !http->key)
+        section_error(section, http->key ? "key" : "certificate", "needs %s = FILE too",
+                      http->key ? "certificate" : "key");
+    else if (http->certificate && !MBGATE_TLS)
+        section_error(section, "certificate", "this mbgate was built without TLS");
+    else if (http->setup_token_file && !http->certificate && http->bind.host &&
+             !is_loopback(http->bind.host))
+        section_error(section, "setup_token_file",
+                      "this token must not travel in the clear; add certificate and key, or bind "
+                      "to 127.0.0.1");
+}
+
 static void check_http(const struct draft *draft)
 {
     const struct section *section = draft->http.section;
+    if (section)
+        check_https(section, &draft->http.settings);
     if (section && !MBGATE_HTTP)
         section_error(section, NULL, "this mbgate was built without HTTP");
     else if (section && !section_find(section, "bind"))
@@ -71,7 +97,7 @@ static void check_complete(struct draft *draft)
     bool has_unit = draft->gateway.status_unit != NONE;
     for (unsigned id = 0; id < UNIT_COUNT; id++)
         has_unit |= draft->units[id] != NULL;
-    if (!draft->bus_count && !has_unit)
+    if (!draft->bus_count && !has_unit && !draft->http.settings.setup_token_file)
         source_error(&draft->source, 1,
                      "there is nothing to serve: add a [bus NAME] section or a status_unit");
 }

@@ -124,7 +124,8 @@ struct listener_settings {
 struct http_settings {
     bool enabled;
     struct endpoint bind;
-    const char *token_file; /* or NULL */
+    const char *token_file, *view_token_file, *setup_token_file; /* each may be NULL */
+    const char *certificate, *key;                               /* both NULL for plain HTTP */
     const char *const *hosts;
     size_t host_count;
 };

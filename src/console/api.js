@@ -12,11 +12,12 @@ export const token = {
 class Refusal extends Error {
   /**
    * @param {number} status
-   * @param {string} message
+   * @param {{error: string, errors?: LineProblem[]}} body
    */
-  constructor(status, message) {
-    super(message);
+  constructor(status, { error, errors }) {
+    super(error);
     this.status = status;
+    this.errors = errors;
   }
 }
 
@@ -26,6 +27,16 @@ class Refusal extends Error {
  */
 export function statusOf(error) {
   return error instanceof Refusal ? error.status : 0;
+}
+
+/**
+ * All that is wrong with a configuration. Any other failure gives one problem, at line 0.
+ * @param {unknown} error
+ * @returns {LineProblem[]}
+ */
+export function problemsOf(error) {
+  if (error instanceof Refusal && error.errors) return error.errors;
+  return [{ line: 0, text: error instanceof Error ? error.message : String(error) }];
 }
 
 /**
@@ -42,7 +53,7 @@ async function call(path, options, silence) {
   } catch {
     throw new Error(silence);
   }
-  if (!response.ok) throw new Refusal(response.status, body.error);
+  if (!response.ok) throw new Refusal(response.status, body);
   return body;
 }
 
@@ -62,6 +73,17 @@ export function get(path, signal) {
 export function send(method, path, body) {
   return call(path, { method, body: JSON.stringify(body) },
     "the gateway did not answer; the write may have run all the same");
+}
+
+/**
+ * A request to the routes for setting up. A file goes as it is, and any other body as JSON.
+ * @param {"PUT" | "POST" | "DELETE"} method
+ * @param {string} path
+ * @param {object} [body]
+ */
+export function configure(method, path, body) {
+  const options = { method, body: body instanceof Blob ? body : JSON.stringify(body) };
+  return call(`config/${path}`, options, "the gateway did not answer");
 }
 
 /**

@@ -1,3 +1,5 @@
+import { download } from "./dom.js";
+
 /**
  * Text that a spreadsheet would take for a formula gets an apostrophe before it.
  * @param {string | number | null} value
@@ -13,9 +15,5 @@ function cell(value) {
  */
 export function downloadCsv(name, rows) {
   const lines = rows.map((row) => `${row.map(cell).join(",")}\r\n`);
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob(["\uFEFF", ...lines], { type: "text/csv" }));
-  link.download = name;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+  download(name, new Blob(["\uFEFF", ...lines], { type: "text/csv" }));
 }

@@ -111,3 +111,25 @@ export function heading(title, subtitle, ...tools) {
     h("div", {}, h("h1", {}, title), h("p", {}, subtitle)),
     h("div", { class: "tools" }, ...tools));
 }
+
+/**
+ * @param {string} name
+ * @param {Blob} contents
+ */
+export function download(name, contents) {
+  const link = h("a", { href: URL.createObjectURL(contents), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
+
+/**
+ * @param {Record<string, string | undefined>} traits
+ * @param {(string | [string, string])[]} choices Each is a value, or a value and its label.
+ * @param {string} [value]
+ */
+export function select(traits, choices, value) {
+  const element = h("select", traits, ...choices.map((choice) => typeof choice === "string"
+    ? h("option", {}, choice) : h("option", { value: choice[0] }, choice[1])));
+  if (value !== undefined) element.value = value;
+  return element;
+}

@@ -7,6 +7,7 @@ import { byId, field, form, h, heading, patch, setText } from "./dom.js";
 import { overviewPage } from "./overview.js";
 import { verdict } from "./problems.js";
 import { configurationPage } from "./settings.js";
+import { setupPage } from "./setup.js";
 import { trafficPage } from "./traffic.js";
 import { badge, sentence, stateOf, timeOfDay, unitName } from "./words.js";
 
@@ -14,13 +15,14 @@ const REST_MS = 1000;
 const LOST_MS = 5000;
 const UPTIME_SLACK_S = 10;
 
-/** @type {{status: Status, units: Unit[], mayWrite: boolean} | undefined} */
+/** @type {{status: Status, units: Unit[], mayWrite: boolean, maySetUp: boolean} | undefined} */
 let gateway;
 /** @type {Page | undefined} */
 let page;
 let pageLife = new AbortController();
 let watch = new AbortController();
 let heardAt = 0;
+let isChanged = false; // This console has saved a change, and has not seen the outcome yet.
 
 function leavePage() {
   pageLife.abort();
@@ -42,24 +44,46 @@ function show(next) {
   (successor instanceof HTMLElement ? successor : byId("page")).focus({ preventScroll: true });
 }
 
+/**
+ * Returns the title of the page that the hash names, and what makes that page.
+ * @param {PageContext} context
+ * @returns {[string, () => Page | Promise<Page>]}
+ */
+function pageAt(context) {
+  const [, name, ...path] = location.hash.split("/");
+  const unit = /^\d+$/.test(path[0]) ? Number(path[0]) : undefined;
+  const isNew = !location.hash && context.maySetUp && context.status.buses.length === 0;
+  if (name === "traffic") return ["Traffic", () => trafficPage(context, unit)];
+  if (name === "configuration") return ["Configuration", () => configurationPage(context)];
+  if (name === "setup" || isNew) {
+    return ["Set up", () => setupPage(context, path.map(decodeURIComponent))];
+  }
+  if (name !== "unit" || unit === undefined) return ["Overview", () => overviewPage(context)];
+  return [`Unit ${unit}`, () => devicePage(context, unit)];
+}
+
 async function route() {
   if (!gateway) return;
   leavePage();
-  const context = { ...gateway, signal: pageLife.signal };
-  const [, name, id] = location.hash.match(/^#\/(unit|traffic|configuration)(?:\/(\d*))?$/) ?? [];
-  const unit = id ? Number(id) : undefined;
-  if (name === "traffic") return show(trafficPage(context, unit));
-  const isUnit = name === "unit" && unit !== undefined;
-  if (!isUnit && name !== "configuration") return show(overviewPage(context));
+  const context = { ...gateway, signal: pageLife.signal, goOn };
+  const [title, make] = pageAt(context);
   byId("page").replaceChildren(); // The last unit's buttons must not pass for this one's.
   try {
-    const next = await (isUnit ? devicePage(context, unit) : configurationPage(context));
+    const next = await make();
     if (!context.signal.aborted) show(next);
   } catch (error) {
-    if (context.signal.aborted) return;
-    const title = isUnit ? `Unit ${unit}` : "Configuration";
-    show({ title, element: heading(title, sentence(error)) });
+    if (!context.signal.aborted) show({ title, element: heading(title, sentence(error)) });
   }
+}
+
+/** @param {string} hash */
+function goOn(hash) {
+  watch.abort();
+  leavePage();
+  if (location.hash !== hash) history.pushState(null, "", hash);
+  byId("page").replaceChildren();
+  isChanged = true;
+  watchGateway();
 }
 
 /**
@@ -67,7 +91,7 @@ async function route() {
  * @param {import("./dom.js").Child[]} children
  */
 function link(href, ...children) {
-  const here = location.hash.replace(/^(#\/traffic)\/.*/, "$1") || "#/";
+  const here = location.hash.replace(/^(#\/(traffic|setup))\/.*/, "$1") || "#/";
   return h("a", { href, "aria-current": href === here && "page" }, ...children);
 }
 
@@ -78,7 +102,7 @@ function showVerdict() {
 
 function showStatus() {
   if (!gateway) return;
-  const { status, units, mayWrite } = gateway;
+  const { status, units, mayWrite, maySetUp } = gateway;
   const asked = new Set(status.devices.flatMap((device) => device.units));
   const listed = units.filter(({ unit, name, model }) => name || model || asked.has(unit));
   showVerdict();
@@ -86,12 +110,13 @@ function showStatus() {
     link("#/", "Overview"),
     link("#/traffic", "Traffic"),
     link("#/configuration", "Configuration"),
+    ...maySetUp ? [link("#/setup", "Set up")] : [],
     h("h2", {}, "Units"),
     ...listed.map((unit) => link(`#/unit/${unit.unit}`, h("small", {}, String(unit.unit)),
       h("span", { class: "name" }, unitName(unit)), badge(stateOf(status, unit)))),
   ]);
   byId("open-unit").hidden = listed.length === units.length;
-  byId("sign-out").hidden = !mayWrite;
+  byId("sign-out").hidden = !token.get();
   setText(byId("about"), `Version ${status.version}${mayWrite ? "" : ", read-only"}`);
   page?.showStatus?.(status);
 }
@@ -101,7 +126,7 @@ function showStatus() {
  * @param {Status} status
  */
 function isSameGateway({ reloads, uptime_s }) {
-  if (!gateway) return false;
+  if (!gateway || isChanged) return false;
   const gained = uptime_s - gateway.status.uptime_s, passed = (Date.now() - heardAt) / 1000;
   return reloads === gateway.status.reloads && gained >= Math.max(0, passed - UPTIME_SLACK_S);
 }
@@ -116,9 +141,10 @@ async function takeStatus() {
     showStatus();
     return;
   }
-  const { units, may_write } = await get("units", signal);
-  gateway = { status, units, mayWrite: may_write };
-  route();
+  const { units, may_write, may_set_up } = await get("units", signal);
+  gateway = { status, units, mayWrite: may_write, maySetUp: may_set_up };
+  isChanged = false;
+  if (!page?.lasts) route();
 }
 
 /** @param {string} text Empty while all is well. */
@@ -169,7 +195,7 @@ function signOut(wasRefused) {
     h("img", { src: "icon.svg", alt: "", width: 40, height: 40 }),
     h("h1", {}, "Sign in to mbgate"),
     h("p", { class: "hint" },
-      "The token is in the gateway's token_file. It is kept until this tab is closed."),
+      "\u201Csudo mbgate setup\u201D prints a token. It is kept until this tab is closed."),
     wasRefused && h("p", { class: "banner bad", role: "alert" }, "The gateway refused the token."),
     field("Token", input), h("button", { class: "primary" }, "Sign in"));
   show({ title: "Sign in", element });

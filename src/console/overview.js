@@ -163,8 +163,9 @@ function details(status, view) {
  * @param {PageContext} context
  * @returns {Page}
  */
-export function overviewPage({ status, units }) {
-  const title = heading("Overview", ""), advice = adviceCard();
+export function overviewPage(context) {
+  const { status, units } = context;
+  const title = heading("Overview", ""), advice = adviceCard(context);
   const above = h("div", { class: "stack" }), below = h("div", { class: "stack" });
   const figures = h("div", { class: "tiles" });
   const search = h("input", {

@@ -200,13 +200,18 @@ interface PageContext {
   status: Status;
   units: Unit[];
   mayWrite: boolean;
+  maySetUp: boolean;
   signal: AbortSignal;
+  /** Learns what a saved change has made of the gateway, and then shows the page of that hash. */
+  goOn(hash: string): void;
 }
 
 interface Page {
   title: string;
   element: HTMLElement;
   showStatus?(status: Status): void;
+  /** It holds what the user has typed, so a reload must not make it anew. */
+  lasts?: boolean;
 }
 
 /** Shows one point. `askedAt` is when the request for the reading began, by performance.now(). */
@@ -220,4 +225,88 @@ declare class Dygraph {
   constructor(element: HTMLElement, data: unknown[], options: object);
   updateOptions(options: object): void;
   destroy(): void;
+}
+
+// Setting up
+
+interface LineProblem {
+  line: number;
+  text: string;
+}
+
+interface Section {
+  kind: string;
+  name: string;
+  entries: { key: string; value: string }[];
+}
+
+interface ConfigFile {
+  text: string;
+  version: string;
+  previous: string | null;
+  sections: Section[];
+}
+
+interface Change {
+  kind: string;
+  name?: string;
+  key?: string;
+  values?: string[];
+  add?: boolean;
+  delete?: boolean;
+}
+
+interface Proposal {
+  text?: string;
+  changes?: Change[];
+  advice?: Status["advice"];
+  password?: string;
+}
+
+interface FormKey {
+  key: string;
+  help: string;
+  default: string | null;
+  choices: string[];
+  repeats: boolean;
+  needs: string;
+}
+
+interface Choices {
+  forms: Record<string, FormKey[]>;
+  profiles: string[];
+  ports: { path: string; device: string }[];
+}
+
+interface Found {
+  slave: number;
+  vendor?: string;
+  product?: string;
+  sunspec?: boolean;
+}
+
+interface Scan {
+  state: "none" | "running" | "cancelled" | "done";
+  target?: Record<string, string>;
+  bus?: string;
+  progress?: { stage: string; percent: number; seconds_left: number };
+  messages?: string[];
+  devices?: Found[];
+  known?: number[];
+  sections?: Section[];
+}
+
+interface Question {
+  line: number;
+  text: string;
+  example: string | null;
+  answers: { option: string; value: string | null; meaning: string | null }[];
+}
+
+interface Imported {
+  profile?: string;
+  points?: number;
+  questions?: Question[];
+  columns?: { number: number; header: string; role: string | null; reason: string | null }[];
+  notes?: { line: number; count: number; text: string }[];
 }

@@ -18,13 +18,9 @@ struct reader {
     struct array sections, entries;
 };
 
-/* Inside a word, as in "pump#2", neither mark starts a comment. */
 static char *strip_comment(char *line)
 {
-    char *mark = text_find_unquoted(line, "#;");
-    while (*mark && mark != line && !strchr(" ]\"'", mark[-1]) && mark[1] && mark[1] != ' ')
-        mark = text_find_unquoted(mark + 1, "#;");
-    *mark = '\0';
+    *text_find_comment(line) = '\0';
     return text_trim(line);
 }
 

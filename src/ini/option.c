@@ -122,12 +122,29 @@ void options_apply(const struct option_row *table, const struct entry *entry, vo
         store(row, entry, target);
 }
 
-unsigned options_needs(const struct option_row *table, const char *key)
+bool options_at(const struct option_row *table, size_t index, struct option_row *row)
 {
     struct rows rows;
     spread(&rows, table);
-    const struct option_row *row = find_row(&rows, key);
-    return row ? row->needs : 0;
+    if (index < rows.count)
+        *row = rows.at[index];
+    return index < rows.count;
+}
+
+bool options_find(const struct option_row *table, const char *key, struct option_row *row)
+{
+    struct rows rows;
+    spread(&rows, table);
+    const struct option_row *found = find_row(&rows, key);
+    if (found)
+        *row = *found;
+    return found;
+}
+
+unsigned options_needs(const struct option_row *table, const char *key)
+{
+    struct option_row row;
+    return options_find(table, key, &row) ? row.needs : 0;
 }
 
 static bool prints_alike(const struct option_row *row, const void *one, const void *other)

@@ -25,6 +25,8 @@ struct option_row {
     const char *const *keywords; /* ending with NULL */
     unsigned needs;              /* the traits that a section must have for this key to apply */
     unsigned open_with; /* With this trait it has no default: the system's own setting stays. */
+    const char
+        *help; /* One or two sentences. A key that has this is offered in the console's forms. */
     const struct option_row *group; /* in place of a key: a table for the structure at `offset` */
 };
 
@@ -53,6 +55,11 @@ void options_take(const struct option_row *table, const struct section *section,
 
 /* Sets the value of one entry, if it is valid and the table has its key. */
 void options_apply(const struct option_row *table, const struct entry *entry, void *target);
+
+/* Copies the row with this key, or the one with this index, counting those of groups too. Returns
+ * false if there is none. */
+bool options_find(const struct option_row *table, const char *key, struct option_row *row);
+bool options_at(const struct option_row *table, size_t index, struct option_row *row);
 
 /* The traits that `key` needs. */
 unsigned options_needs(const struct option_row *table, const char *key);

@@ -196,6 +196,15 @@ char *text_find_unquoted(char *text, const char *characters)
     return at;
 }
 
+/* Inside a word, as in "pump#2", neither mark starts a comment. */
+char *text_find_comment(char *line)
+{
+    char *mark = text_find_unquoted(line, "#;");
+    while (*mark && mark != line && !strchr(" ]\"'", mark[-1]) && mark[1] && mark[1] != ' ')
+        mark = text_find_unquoted(mark + 1, "#;");
+    return mark;
+}
+
 struct array text_split(struct arena *arena, const char *text, const char *separators)
 {
     struct array items = {0};

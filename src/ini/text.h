@@ -28,6 +28,9 @@ char *text_unquote(char *text);
 /* The first of `characters` that stands outside quotes, or the end of the text. */
 char *text_find_unquoted(char *text, const char *characters);
 
+/* The mark that starts the line's comment, or the end of the line. */
+char *text_find_comment(char *line);
+
 /* The items between `separators` as an array of char *: trimmed, unquoted, and none empty. */
 struct array text_split(struct arena *arena, const char *text, const char *separators);
 

@@ -117,15 +117,15 @@ static bool same_endpoints(const struct port_settings *a, const struct port_sett
     return strcmp(x, y) == 0;
 }
 
-static bool same_port(const struct port *a, const struct port *b)
+bool port_settings_agree(const struct port_settings *x, const struct wire_config *x_wire,
+                         const struct port_settings *y, const struct wire_config *y_wire)
 {
-    const struct port_settings *x = a->settings;
-    const struct port_settings *y = b->settings;
-    if (x->transport != y->transport || a->wire.framing != b->wire.framing ||
-        a->wire.echo != b->wire.echo)
+    if (x->transport != y->transport || x_wire->framing != y_wire->framing ||
+        x_wire->echo != y_wire->echo)
         return false;
     if (x->transport == TRANSPORT_SERIAL)
-        return strcmp(a->place, b->place) == 0 && same_serial(&x->serial, &y->serial);
+        return strcmp(x->serial.device, y->serial.device) == 0 &&
+               same_serial(&x->serial, &y->serial);
     if (!same_endpoints(x, y) || x->is_solarman != y->is_solarman || x->logger != y->logger)
         return false;
     if (x->transport == TRANSPORT_DIAL_IN)
@@ -136,7 +136,7 @@ static bool same_port(const struct port *a, const struct port *b)
 
 bool port_adopt(struct port *port, struct port *fresh)
 {
-    if (!same_port(port, fresh))
+    if (!port_settings_agree(port->settings, &port->wire, fresh->settings, &fresh->wire))
         return false;
     struct tls_context *former = port->tls;
     port->tls = fresh->tls;

@@ -81,6 +81,10 @@ struct port *port_create(struct loop *loop, const char *kind, const char *name,
 /* It opens on the loop's next turn, by when ports that were destroyed with it have let go. */
 void port_start(struct port *port, struct port_client client);
 
+/* True if a port with the first settings can stay open under the second. */
+bool port_settings_agree(const struct port_settings *x, const struct wire_config *x_wire,
+                         const struct port_settings *y, const struct wire_config *y_wire);
+
 /* If `fresh` describes the same port, `port` takes its name, settings and certificates and stays
  * open. The caller still destroys `fresh`. */
 bool port_adopt(struct port *port, struct port *fresh);

@@ -46,7 +46,8 @@ struct uart *uart_create(const struct serial_settings *settings, const struct wi
     uart->settings = *settings;
     uart->settings.device = memcpy(uart->paths, settings->device, device_size);
     uart->settings.gpio_path = memcpy(uart->paths + device_size, gpio_path, gpio_size);
-    uart->piece = (struct workpiece){uart->settings.device, finish, destroy};
+    uart->piece =
+        (struct workpiece){.name = uart->settings.device, .finish = finish, .destroy = destroy};
     uart->wire = *wire;
     uart->tty.fd = uart->gpio.fd = -1;
     return uart;

@@ -107,7 +107,8 @@ static bool start_thread(struct worker *worker)
     pthread_t thread;
     pthread_attr_init(&attributes);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    pthread_attr_setstacksize(&attributes,
+                              worker->piece->stack_size ? worker->piece->stack_size : STACK_SIZE);
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &former);
     bool started = pthread_create(&thread, &attributes, work, worker) == 0;

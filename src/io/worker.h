@@ -11,6 +11,7 @@ struct workpiece {
     const char *name;                         /* such as a device's path */
     void (*finish)(struct workpiece *piece);  /* the last job, on the thread */
     void (*destroy)(struct workpiece *piece); /* after that, on the loop */
+    size_t stack_size;                        /* or 0 for a small one */
 };
 
 /* NULL on failure, and then `piece` is still the caller's. */

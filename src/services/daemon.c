@@ -13,6 +13,7 @@
 #include "src/services/write_log.h"
 #if MBGATE_HTTP
 #include "src/services/api/api.h"
+#include "src/services/setup/setup.h"
 #endif
 
 #include <signal.h>
@@ -31,8 +32,9 @@ static const struct service *const services[] = {
     &listener_service,  /* [listen] */
     &control_service,   /* control */
 #if MBGATE_HTTP
-    &http_service, /* [http] */
-    &api_service,  /* its masters, which stop before it does */
+    &http_service,  /* [http] */
+    &api_service,   /* its masters, which stop before it does */
+    &setup_service, /* setup_token_file */
 #endif
 #if MBGATE_MQTT
     &mqtt_service, /* [mqtt] */
@@ -114,9 +116,14 @@ static struct settings *load_again(struct daemon *daemon)
 
 int daemon_reload(struct daemon *daemon, FILE *problems)
 {
+    log_copy_problems(problems);
+    return daemon_reload_with(daemon, load_again(daemon), problems);
+}
+
+int daemon_reload_with(struct daemon *daemon, struct settings *settings, FILE *problems)
+{
     systemd_notify_reloading();
     log_copy_problems(problems);
-    struct settings *settings = load_again(daemon);
     int status = !settings                 ? STATUS_CONFIGURATION
                  : apply(daemon, settings) ? STATUS_OK
                                            : STATUS_FAILED;

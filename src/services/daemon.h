@@ -42,6 +42,7 @@ struct daemon {
     struct http *http;
     const struct http_route *routes; /* what HTTP serves; the API sets them */
     struct api *api;
+    struct setup *setup;
     struct polling *polling;
     struct mqtt *mqtt;
     void (*polled)(struct daemon *daemon, const struct poll *poll); /* or NULL; MQTT sets it */
@@ -59,6 +60,9 @@ struct daemon {
 /* Reads the configuration again. Its errors and warnings go to the log, and to `problems` unless
  * that is NULL. Returns the status with which a start would have failed, or STATUS_OK. */
 int daemon_reload(struct daemon *daemon, FILE *problems);
+
+/* The same for settings that have been read already, which it takes over. */
+int daemon_reload_with(struct daemon *daemon, struct settings *settings, FILE *problems);
 
 /* Serves until SIGTERM or SIGINT. Returns the exit status. */
 int daemon_run(struct settings_source source);

@@ -1,5 +1,7 @@
 #include "src/cli/scan/findings.h"
 
+#include "src/import/sunspec/sunspec.h"
+
 #include <signal.h>
 
 /* Function 43/14. */
@@ -89,10 +91,22 @@ static uint8_t take_identity(struct finding *finding, const struct pdu *reply)
     return bytes[IDENTITY_MORE_AT] ? bytes[IDENTITY_NEXT_AT] : 0;
 }
 
-void scan_identify(struct scan *scan,
-                   bool (*ask)(void *context, unsigned address, const struct pdu *request,
-                               struct pdu *reply),
-                   void *context)
+/* A device that ignores one place would ignore the others, at a timeout each. */
+static bool is_sunspec(unsigned address, scan_asker *ask, void *context)
+{
+    struct pdu request, reply;
+    for (size_t i = 0; i < SUNSPEC_BASE_COUNT; i++) {
+        pdu_make_read(&request,
+                      (struct span){TABLE_HOLDING, sunspec_bases[i], SUNSPEC_MARKER_REGISTERS});
+        if (!ask(context, address, &request, &reply))
+            return false;
+        if (sunspec_is_marker(&reply))
+            return true;
+    }
+    return false;
+}
+
+void scan_identify(struct scan *scan, scan_asker *ask, void *context)
 {
     unsigned count = 0;
     for (unsigned address = 0; address < UNIT_COUNT; address++)
@@ -105,6 +119,7 @@ void scan_identify(struct scan *scan,
             continue;
         finding->asked_identity = true;
         progress_step(&scan->progress, 1, "address %u", address);
+        finding->is_sunspec = scan->framing != FRAMING_ISO1745 && is_sunspec(address, ask, context);
         struct pdu reply;
         struct pdu request = {4, {FUNCTION_ENCAPSULATED, MEI_IDENTIFICATION, IDENTITY_BASIC, 0}};
         for (int i = 0; i < IDENTITY_REQUESTS_MAX && ask(context, address, &request, &reply); i++)

@@ -33,7 +33,7 @@ struct finding {
     struct span probe;           /* the read that it answered */
     uint8_t exception;           /* or 0 if it gave data */
     time_us response_us;
-    bool asked_identity;
+    bool asked_identity, is_sunspec;
     char identity[IDENTITY_OBJECTS][IDENTITY_SIZE]; /* printable ASCII; may be empty */
 };
 
@@ -63,6 +63,10 @@ struct scan {
     time_us connect_delay_us;      /* Otherwise the device has been found to need this one, */
     char logger[ADVICE_VALUE_MAX]; /* and a Solarman stick has given this serial number. */
 
+    /* Or on a running gateway's bus, whose console has started the scan: */
+    bool is_relayed;
+    struct unit_set known; /* These are known to answer, and are left alone. */
+
     struct progress progress;
     struct finding findings[UNIT_COUNT];
     struct heard_block blocks[HEARD_BLOCKS_MAX]; /* if it listens: what is read, in order */
@@ -78,6 +82,7 @@ bool scan_interrupted(void);
 enum status scan_port(struct scan *scan);
 enum status scan_by_ear(struct scan *scan);
 enum status scan_network(struct scan *scan);
+enum status scan_relayed(struct scan *scan);
 
 /* The wanted addresses that have not answered yet. */
 struct unit_set scan_missing(const struct scan *scan);
@@ -88,8 +93,9 @@ unsigned unit_set_count(const struct unit_set *set);
 void scan_note(struct scan *scan, unsigned address, struct span probe, const struct pdu *reply,
                time_us response_us);
 
-/* Asks each device that is new for function 43's basic objects. `ask` is false if nothing came. */
-void scan_identify(struct scan *scan,
-                   bool (*ask)(void *context, unsigned address, const struct pdu *request,
-                               struct pdu *reply),
-                   void *context);
+/* Returns false if nothing came. */
+typedef bool scan_asker(void *context, unsigned address, const struct pdu *request,
+                        struct pdu *reply);
+
+/* Asks each device that is new for SunSpec's marker, and for function 43's basic objects. */
+void scan_identify(struct scan *scan, scan_asker *ask, void *context);

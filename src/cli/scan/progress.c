@@ -1,6 +1,7 @@
 #include "src/cli/scan/progress.h"
 
 #include "src/base/clock.h"
+#include "src/cli/scan/events.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -32,36 +33,45 @@ void progress_begin(struct progress *progress, int64_t total, int64_t later, con
     progress->shown_at = LONG_AGO;
 }
 
-static void put_time_left(const struct progress *progress, time_us elapsed_us)
+/* Returns 0 while the pace is not known. */
+static unsigned seconds_left(const struct progress *progress, time_us elapsed_us)
 {
+    if (progress->done == 0 || elapsed_us < PACE_KNOWN_US)
+        return 0;
     double work_left = (double)(progress->total - progress->done + progress->later);
-    unsigned seconds =
-        (unsigned)(work_left / (double)progress->done * (double)elapsed_us / SECONDS) + 1;
-    fprintf(stderr, ", %u:%02u left", seconds / 60, seconds % 60);
+    return (unsigned)(work_left / (double)progress->done * (double)elapsed_us / SECONDS) + 1;
+}
+
+static void show(struct progress *progress, const char *step, unsigned seconds)
+{
+    int percent = (int)(100 * progress->done / progress->total);
+    if (progress->tells_events) {
+        event_tell("progress", json_pack("{ss++ si si}", "stage", progress->stage, ": ", step,
+                                         "percent", percent, "seconds_left", (int)seconds));
+        return;
+    }
+    progress_clear(progress);
+    fprintf(stderr, "%s: %s, %d%%", progress->stage, step, percent);
+    if (seconds > 0)
+        fprintf(stderr, ", %u:%02u left", seconds / 60, seconds % 60);
+    if (!(progress->line_open = isatty(STDERR_FILENO)))
+        fputc('\n', stderr);
 }
 
 void progress_step(struct progress *progress, int64_t work, const char *format, ...)
 {
-    time_us now = clock_now(), elapsed_us = now - progress->started_at;
-    bool terminal = isatty(STDERR_FILENO);
-    bool pace_known = progress->done > 0 && elapsed_us >= PACE_KNOWN_US;
-    time_us period_us = terminal ? TERMINAL_PERIOD_US
+    time_us now = clock_now();
+    time_us period_us = progress->tells_events || isatty(STDERR_FILENO) ? TERMINAL_PERIOD_US
                         : progress->shown_at - progress->started_at < PACE_KNOWN_US
                             ? PACE_KNOWN_US
                             : FILE_PERIOD_US;
     if (!progress->quiet && now - progress->shown_at >= period_us) {
-        progress_clear(progress);
-        fprintf(stderr, "%s: ", progress->stage);
+        char step[sizeof progress->stage];
         va_list arguments;
         va_start(arguments, format);
-        vfprintf(stderr, format, arguments);
+        vsnprintf(step, sizeof step, format, arguments);
         va_end(arguments);
-        fprintf(stderr, ", %d%%", (int)(100 * progress->done / progress->total));
-        if (pace_known)
-            put_time_left(progress, elapsed_us);
-        if (!terminal)
-            fputc('\n', stderr);
-        progress->line_open = terminal;
+        show(progress, step, seconds_left(progress, now - progress->started_at));
         progress->shown_at = now;
     }
     progress->done += work;
@@ -82,7 +92,7 @@ void progress_say(struct progress *progress, const char *format, ...)
 void progress_warn(struct progress *progress, const char *format, ...)
 {
     progress_clear(progress);
-    fputs("mbgate scan: ", stderr);
+    fputs(progress->tells_events ? "" : "mbgate scan: ", stderr);
     va_list arguments;
     va_start(arguments, format);
     vfprintf(stderr, format, arguments);

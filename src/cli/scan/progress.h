@@ -7,7 +7,7 @@
 #include <stdbool.h>
 
 struct progress {
-    bool quiet;
+    bool quiet, tells_events;
     bool line_open;
     char stage[96];
     int64_t done, total, later;

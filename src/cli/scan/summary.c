@@ -1,10 +1,8 @@
 #include "src/cli/scan/summary.h"
 
 #include "gateway/modbus/names.h"
-#include "src/cli/client/print.h"
 #include "src/ini/values.h"
 
-#include <float.h>
 #include <string.h>
 
 #define DEFAULT_MAX_AGE_US (10 * SECONDS)
@@ -72,48 +70,50 @@ void summary_sections(const struct scan *scan, struct line_setting setting,
     put_units(units, out);
 }
 
-static void print_finding(unsigned address, const struct finding *finding)
+static void print_finding(unsigned address, const struct finding *finding, FILE *out)
 {
     int width =
-        printf("# %5u  %5.0f ms  %s: ", address, (double)finding->response_us / MILLISECONDS,
-               phrase_span(finding->probe).text);
-    width += finding->exception ? printf("exception 0x%02X", finding->exception) : printf("data");
+        fprintf(out, "# %5u  %5.0f ms  %s: ", address, (double)finding->response_us / MILLISECONDS,
+                phrase_span(finding->probe).text);
+    width += finding->exception ? fprintf(out, "exception 0x%02X", finding->exception)
+                                : fprintf(out, "data");
     int padding = width < 45 ? 45 - width : 0;
     for (size_t i = 0; i < IDENTITY_OBJECTS; i++) {
         if (finding->identity[i][0]) {
-            printf("%*s %s", padding, "", finding->identity[i]);
+            fprintf(out, "%*s %s", padding, "", finding->identity[i]);
             padding = 0;
         }
     }
-    putchar('\n');
+    fputc('\n', out);
 }
 
-static void print_blocks(const struct scan *scan, unsigned address)
+static void print_blocks(const struct scan *scan, unsigned address, FILE *out)
 {
     bool any = false;
     for (size_t i = 0; i < scan->block_count; i++) {
         const struct heard_block *block = &scan->blocks[i];
         if (block->address != address)
             continue;
-        printf("# %5u  %-22s ", address, phrase_span(block->span).text);
+        fprintf(out, "# %5u  %-22s ", address, phrase_span(block->span).text);
         if (block->period_us > 0)
-            printf("every %.2f s\n", (double)block->period_us / SECONDS);
+            fprintf(out, "every %.2f s\n", (double)block->period_us / SECONDS);
         else
-            puts("once");
+            fputs("once\n", out);
         any = true;
     }
     if (!any)
-        printf("# %5u  no read\n", address);
+        fprintf(out, "# %5u  no read\n", address);
 }
 
 /* A value should outlast two polls that were missed. */
-static void print_max_age(const struct scan *scan)
+static void print_max_age(const struct scan *scan, FILE *out)
 {
     time_us longest_us = 0;
     for (size_t i = 0; i < scan->block_count; i++)
         longest_us = time_max(longest_us, scan->blocks[i].period_us);
     if (3 * longest_us > DEFAULT_MAX_AGE_US)
-        printf("max_age = %s\n", phrase_duration((3 * longest_us / SECONDS + 1) * SECONDS).text);
+        fprintf(out, "max_age = %s\n",
+                phrase_duration((3 * longest_us / SECONDS + 1) * SECONDS).text);
 }
 
 /* The setting of the most devices becomes the bus's. */
@@ -144,47 +144,73 @@ static time_us needed_timeout_us(const struct scan *scan, const struct finding *
     return (needed_us / TIMEOUT_STEP_US + 1) * TIMEOUT_STEP_US;
 }
 
-static void print_unit(const struct scan *scan, unsigned address, struct line_setting bus)
+static void print_unit(const struct scan *scan, unsigned address, struct line_setting bus,
+                       FILE *out)
 {
     const struct finding *finding = &scan->findings[address];
     time_us timeout_us = needed_timeout_us(scan, finding);
     bool differs = scan->device && !line_setting_equal(finding->setting, bus);
     if (timeout_us > 0 || differs)
-        printf("\n[unit %u]\n", address);
+        fprintf(out, "\n[unit %u]\n", address);
     if (differs) {
-        printf("baud = %u\n", finding->setting.baud);
-        put_key("format", finding->setting.format, stdout);
+        fprintf(out, "baud = %u\n", finding->setting.baud);
+        put_key("format", finding->setting.format, out);
     }
     if (timeout_us > 0)
-        printf("timeout = %s\n", phrase_duration(timeout_us).text);
+        fprintf(out, "timeout = %s\n", phrase_duration(timeout_us).text);
 }
 
-void summary_text(const struct scan *scan)
+/* With anything but the plainest bus, the command needs this configuration. */
+static void print_sunspec(const struct scan *scan, unsigned address, FILE *out)
+{
+    struct line_setting setting = scan->findings[address].setting;
+    char place[ENDPOINT_TEXT_SIZE];
+    fprintf(out,
+            "#\n# Device %u describes itself by SunSpec. This command writes its profile:\n#   "
+            "mbgate import --sunspec ",
+            address);
+    if (scan->key_count > 0 || scan->echo || scan->connect_delay_us > 0 ||
+        (scan->device && strpbrk(scan->device, " '\"$&;|<>()*?\\`"))) {
+        fputs("-c THIS-FILE", out);
+    } else if (scan->device) {
+        fprintf(out, "--device %s --baud %u --format %s", scan->device, setting.baud,
+                setting.format);
+    } else {
+        endpoint_format(&scan->endpoint, place, sizeof place);
+        fprintf(out, "--host %s", place);
+    }
+    fprintf(out, " --unit %u > unit-%u.ini\n", address, address);
+}
+
+void summary_text(const struct scan *scan, FILE *out)
 {
     unsigned count = scan_found(scan);
-    printf("# Found %u device%s%s.\n#\n", count, count == 1 ? "" : "s",
-           scan_interrupted() ? " before the scan was interrupted" : "");
+    fprintf(out, "# Found %u device%s%s.\n#\n", count, count == 1 ? "" : "s",
+            scan_interrupted() ? " before the scan was interrupted" : "");
     if (scan->listens)
-        puts("# slave  its master reads");
+        fputs("# slave  its master reads\n", out);
     else
-        printf("# slave  reply in  %-26s identification\n", "answer");
+        fprintf(out, "# slave  reply in  %-26s identification\n", "answer");
     struct unit_set found = {0};
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         if (!scan->findings[address].present)
             continue;
         if (scan->listens)
-            print_blocks(scan, address);
+            print_blocks(scan, address, out);
         else
-            print_finding(address, &scan->findings[address]);
+            print_finding(address, &scan->findings[address], out);
         bit_set(found.bits, address);
     }
-    putchar('\n');
+    for (unsigned address = 0; address < UNIT_COUNT; address++)
+        if (scan->findings[address].present && scan->findings[address].is_sunspec)
+            print_sunspec(scan, address, out);
+    fputc('\n', out);
     struct line_setting setting = commonest_setting(scan);
-    summary_sections(scan, setting, &found, stdout);
-    print_max_age(scan);
+    summary_sections(scan, setting, &found, out);
+    print_max_age(scan, out);
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         if (scan->findings[address].present)
-            print_unit(scan, address, setting);
+            print_unit(scan, address, setting, out);
 }
 
 static json_t *blocks_json(const struct scan *scan, unsigned address)
@@ -215,6 +241,10 @@ static json_t *finding_json(const struct scan *scan, unsigned address)
         json_object_set_new(json, "table", json_string(table_name(finding->probe.table)));
         json_object_set_new(json, "address", json_integer(finding->probe.first));
     }
+    if (finding->is_sunspec)
+        json_object_set_new(json, "sunspec", json_true());
+    if (scan->is_relayed) /* The wait for the bus would count too. */
+        json_object_del(json, "response_ms");
     if (finding->exception)
         json_object_set_new(json, "exception", json_integer(finding->exception));
     if (scan->device) {
@@ -227,11 +257,11 @@ static json_t *finding_json(const struct scan *scan, unsigned address)
     return json;
 }
 
-void summary_json(const struct scan *scan)
+json_t *summary_json(const struct scan *scan)
 {
     json_t *devices = json_array();
     for (unsigned address = 0; address < UNIT_COUNT; address++)
         if (scan->findings[address].present)
             json_array_append_new(devices, finding_json(scan, address));
-    print_json(devices, DBL_DIG);
+    return devices;
 }

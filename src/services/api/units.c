@@ -158,7 +158,9 @@ void api_get_units(struct http_request *request)
         if (unit_find(request->daemon, (uint8_t)id, &unit))
             json_array_append_new(units, describe_unit(request->daemon->runtime.settings, unit));
     http_answer_json(request, MHD_HTTP_OK,
-                     json_pack("{so sb}", "units", units, "may_write", request->may_write));
+                     json_pack("{so sb sb}", "units", units, "may_write",
+                               request->right >= RIGHT_WRITE, "may_set_up",
+                               request->right == RIGHT_SETUP));
 }
 
 /* These let the console say that a write would be refused, before it asks for a confirmation. */

@@ -2,6 +2,7 @@
  * turn of the loop. */
 #include "src/base/exit_status.h"
 #include "src/base/printable.h"
+#include "src/ini/source.h"
 #include "src/services/control/control.h"
 #include "src/services/status/report.h"
 #include "src/services/status/traffic.h"
@@ -141,6 +142,8 @@ static json_t *start_monitor(struct control_connection *connection, const char *
     return json_pack("{sb}", "monitoring", true);
 }
 
+#define RELOAD_REFUSAL "only root and the gateway's own user may reload it; use sudo"
+
 static bool may_reload(const struct control_connection *connection)
 {
     struct ucred peer;
@@ -168,11 +171,11 @@ static void reload(struct control_connection *connection)
     char *problems = NULL;
     size_t length = 0;
     FILE *out = NULL;
-    const char *obstacle =
-        !may_reload(connection)    ? "only root and the gateway's own user may reload it; use sudo"
-        : daemon->runtime.stopping ? "the gateway is stopping"
-        : !(out = open_memstream(&problems, &length)) ? "the gateway is out of memory"
-                                                      : NULL;
+    const char *obstacle = !may_reload(connection)    ? RELOAD_REFUSAL
+                           : daemon->runtime.stopping ? "the gateway is stopping"
+                           : !(out = open_memstream(&problems, &length))
+                               ? "the gateway is out of memory"
+                               : NULL;
     if (obstacle) {
         put_line(connection, json_pack("{ss}", "error", obstacle));
         return;
@@ -190,6 +193,20 @@ static void reload(struct control_connection *connection)
     json_decref(outcome);
     free(problems);
     timer_set(&connection->deadline, clock_now() + STATUS_DEADLINE_US);
+}
+
+static json_t *file_json(const struct control_connection *connection)
+{
+    const char *file = connection->connections->daemon->source.file;
+    struct arena arena = {0};
+    json_t *json =
+        may_reload(connection)
+            ? json_pack("{ss}", "file",
+                        file ? source_path(&(struct source){.arena = &arena, .name = ""}, file)
+                             : "")
+            : json_pack("{ss}", "error", RELOAD_REFUSAL);
+    arena_free(&arena);
+    return json ? json : refusal("the name of the gateway's file is not UTF-8");
 }
 
 static void put_outcome(struct control_connection *connection)
@@ -217,6 +234,8 @@ static void start_answer(struct control_connection *connection)
         put_line(connection, start_monitor(connection, bus, unit));
     else if (strcmp(command, "reload") == 0)
         reload(connection);
+    else if (strcmp(command, "file") == 0)
+        put_line(connection, file_json(connection));
     else
         put_line(connection, refusal("the gateway does not understand this request"));
     json_decref(request);

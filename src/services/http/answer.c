@@ -48,14 +48,19 @@ void http_answer_json(struct http_request *request, unsigned status, json_t *jso
 {
     char *text = json ? json_dumps(json, JSON_COMPACT | JSON_REAL_PRECISION(15)) : NULL;
     json_decref(json);
-    struct MHD_Response *response = NULL;
-    if (text) {
-        size_t length = strlen(text);
+    size_t length = text ? strlen(text) : 0;
+    if (text)
         text[length] = '\n'; /* in place of the zero */
-        response = MHD_create_response_from_buffer(length + 1, text, MHD_RESPMEM_MUST_COPY);
-    }
+    http_answer_json_text(request, status, text, length + 1);
     free(text);
-    answer(request, status, "application/json", response);
+}
+
+void http_answer_json_text(struct http_request *request, unsigned status, const char *text,
+                           size_t length)
+{
+    answer(request, status, "application/json",
+           text ? MHD_create_response_from_buffer(length, (void *)text, MHD_RESPMEM_MUST_COPY)
+                : NULL);
 }
 
 void http_answer_error(struct http_request *request, unsigned status, const char *format, ...)

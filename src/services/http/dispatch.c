@@ -60,6 +60,17 @@ static void refuse_method(struct http_request *request, const char *pattern)
     http_add_header(request, MHD_HTTP_HEADER_ALLOW, methods);
 }
 
+static void refuse_right(struct http_request *request, const struct guard *guard,
+                         enum http_right needed)
+{
+    const char *deed = needed == RIGHT_SETUP ? "changing the configuration" : "writing";
+    const char *key = needed == RIGHT_SETUP ? "setup_token_file" : "token_file";
+    if (guard->tokens[needed][0])
+        http_answer_error(request, MHD_HTTP_FORBIDDEN, "%s needs the token from %s", deed, key);
+    else
+        http_answer_error(request, MHD_HTTP_FORBIDDEN, "%s needs a %s in [http]", deed, key);
+}
+
 void routes_dispatch(struct http_request *request, const struct guard *guard, const char *method,
                      const char *path)
 {
@@ -67,7 +78,6 @@ void routes_dispatch(struct http_request *request, const struct guard *guard, co
     method = reads ? "GET" : method;
     const struct http_route *route = find_route(request, method, path);
     const struct embedded_file *file = reads && !route ? find_file(path) : NULL;
-    request->may_write = guard_accepts(guard, http_header(request, MHD_HTTP_HEADER_AUTHORIZATION));
     const char *host = http_header(request, MHD_HTTP_HEADER_HOST);
     bool foreign = guard_is_foreign(http_header(request, MHD_HTTP_HEADER_ORIGIN),
                                     http_header(request, "Sec-Fetch-Site"), host);
@@ -79,7 +89,7 @@ void routes_dispatch(struct http_request *request, const struct guard *guard, co
         http_answer_file(request, file);
     } else if (foreign && (!reads || strncmp(path, "/api/units/", strlen("/api/units/")) == 0)) {
         http_answer_error(request, MHD_HTTP_FORBIDDEN, "another site's page cannot reach a device");
-    } else if (guard->token[0] && !request->may_write && !(route && route->needs_no_token)) {
+    } else if (request->right == RIGHT_NONE && !(route && route->needs == RIGHT_NONE)) {
         http_answer_error(request, MHD_HTTP_UNAUTHORIZED,
                           "send the token from token_file as Authorization: Bearer TOKEN");
         http_add_header(request, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer realm=\"mbgate\"");
@@ -87,8 +97,8 @@ void routes_dispatch(struct http_request *request, const struct guard *guard, co
         http_answer_error(request, MHD_HTTP_NOT_FOUND, "there is nothing at this path");
     } else if (strcmp(route->method, method) != 0) {
         refuse_method(request, route->path);
-    } else if (!reads && !request->may_write) {
-        http_answer_error(request, MHD_HTTP_FORBIDDEN, "writing needs a token_file in [http]");
+    } else if (request->right < route->needs) {
+        refuse_right(request, guard, route->needs);
     } else {
         route->handle(request);
     }

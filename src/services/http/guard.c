@@ -16,7 +16,7 @@ enum {
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 
 /* Returns what is wrong, or NULL. `text` is followed by a zero. */
-static const char *take_token(struct guard *guard, const char *text, size_t size)
+static const char *take_token(char token[TOKEN_MAX + 1], const char *text, size_t size)
 {
     const char *end = text + size;
     if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
@@ -31,40 +31,64 @@ static const char *take_token(struct guard *guard, const char *text, size_t size
         return "a token may have at most 512 characters";
     if (text + length + strspn(text + length, BLANKS) != end)
         return "it must hold one line of ASCII";
-    memcpy(guard->token, text, length);
+    memcpy(token, text, length);
     return length == 0 ? "it is empty" : NULL;
+}
+
+static bool load_token(char token[TOKEN_MAX + 1], const char *key, const char *path)
+{
+    if (!path)
+        return true;
+    char text[TOKEN_FILE_MAX + 2] = "";
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    ssize_t size = fd < 0 ? -1 : read(fd, text, sizeof text - 1);
+    const char *cause = size < 0 ? strerror(errno) : take_token(token, text, (size_t)size);
+    if (fd >= 0)
+        close(fd);
+    if (cause)
+        log_error("http: cannot use %s %s: %s", key, path, cause);
+    return !cause;
 }
 
 bool guard_load(struct guard *guard, const struct http_settings *settings)
 {
     *guard = (struct guard){.settings = settings};
-    if (!settings->token_file)
-        return true;
-    char text[TOKEN_FILE_MAX + 2] = "";
-    int fd = open(settings->token_file, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-    ssize_t size = fd < 0 ? -1 : read(fd, text, sizeof text - 1);
-    const char *cause = size < 0 ? strerror(errno) : take_token(guard, text, (size_t)size);
-    if (fd >= 0)
-        close(fd);
-    if (cause)
-        log_error("http: cannot use token_file %s: %s", settings->token_file, cause);
-    return !cause;
+    if (!load_token(guard->tokens[RIGHT_VIEW], "view_token_file", settings->view_token_file) ||
+        !load_token(guard->tokens[RIGHT_WRITE], "token_file", settings->token_file) ||
+        !load_token(guard->tokens[RIGHT_SETUP], "setup_token_file", settings->setup_token_file))
+        return false;
+    for (int right = RIGHT_VIEW; right < RIGHT_COUNT; right++) {
+        for (int lesser = RIGHT_VIEW; lesser < right && guard->tokens[right][0]; lesser++) {
+            if (strcmp(guard->tokens[right], guard->tokens[lesser]) == 0) {
+                log_error("http: two token files hold the same token, so each would give the "
+                          "rights of both");
+                return false;
+            }
+        }
+    }
+    return true;
 }
 
-bool guard_accepts(const struct guard *guard, const char *header)
+enum http_right guard_right(const struct guard *guard, const char *header)
 {
     static const char scheme[] = "Bearer ";
-    if (!guard->token[0] || !header || strncasecmp(header, scheme, strlen(scheme)) != 0)
-        return false;
-    header += strlen(scheme);
-    header += strspn(header, " ");
-    char offered[sizeof guard->token] = "";
-    /* A token that is too long fills the buffer, leaves no zero, and so cannot match. */
-    memcpy(offered, header, strnlen(header, sizeof offered));
-    volatile unsigned difference = 0;
-    for (size_t i = 0; i < sizeof offered; i++)
-        difference |= (unsigned char)(offered[i] ^ guard->token[i]);
-    return difference == 0;
+    char offered[TOKEN_MAX + 1] = "";
+    if (header && strncasecmp(header, scheme, strlen(scheme)) == 0) {
+        header += strlen(scheme);
+        header += strspn(header, " ");
+        /* A token that is too long fills the buffer, leaves no zero, and so cannot match. */
+        memcpy(offered, header, strnlen(header, sizeof offered));
+    }
+    enum http_right given = RIGHT_NONE;
+    bool has_token = false;
+    for (enum http_right right = RIGHT_VIEW; right < RIGHT_COUNT; right++) {
+        volatile unsigned difference = !guard->tokens[right][0];
+        has_token |= !difference;
+        for (size_t i = 0; i < sizeof offered && guard->tokens[right][0]; i++)
+            difference |= (unsigned char)(offered[i] ^ guard->tokens[right][i]);
+        given = difference == 0 ? right : given;
+    }
+    return has_token ? given : RIGHT_VIEW;
 }
 
 /* Leaves out the port, the brackets and a final dot. False if the header is malformed. */

@@ -1,7 +1,8 @@
-/* Who may ask over HTTP: the Host check and the token. */
+/* Who may ask over HTTP: the Host check and the tokens. */
 #pragma once
 
 #include "src/config/settings.h"
+#include "src/services/http/http.h"
 
 enum {
     TOKEN_MAX = 512
@@ -9,10 +10,10 @@ enum {
 
 struct guard {
     const struct http_settings *settings;
-    char token[TOKEN_MAX + 1]; /* padded with zeros; empty if there is none */
+    char tokens[RIGHT_COUNT][TOKEN_MAX + 1]; /* padded with zeros; empty where there is none */
 };
 
-/* Reads the token. Logs why it fails. */
+/* Reads the tokens. Logs why it fails. */
 bool guard_load(struct guard *guard, const struct http_settings *settings);
 
 /* A page from another site can reach us by pointing its own name at our address. It cannot choose
@@ -23,6 +24,6 @@ bool guard_knows_host(const struct guard *guard, const char *header);
  * proxy that rewrites Host, only Sec-Fetch-Site can tell that the page is ours. */
 bool guard_is_foreign(const char *origin, const char *fetch_site, const char *host);
 
-/* True if there is a token and this Authorization header, which may be NULL, holds it. The time
- * taken says nothing about the token. */
-bool guard_accepts(const struct guard *guard, const char *header);
+/* Returns the right that this Authorization header gives, which may be NULL. The time taken says
+ * nothing about any token. */
+enum http_right guard_right(const struct guard *guard, const char *header);

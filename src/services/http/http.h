@@ -2,8 +2,8 @@
  * has passed the checks on its host, token and size. The handler answers once, or defers.
  *
  *   service.c  follows the configuration      server.c   connections, deadlines and turns
- *   guard.c    the Host check and the token   dispatch.c finding a route or a static file
- *   answer.c   answers and their headers
+ *   guard.c    the Host check and the tokens  dispatch.c finding a route or a static file
+ *   answer.c   answers and their headers      guesses.c  slowing down those who guess tokens
  */
 #pragma once
 
@@ -15,27 +15,36 @@
 
 enum {
     HTTP_BODY_MAX = 4096,
+    HTTP_SETUP_BODY_MAX = 3 * 1024 * 1024, /* It holds the largest file, as JSON. */
     HTTP_ARGUMENTS_MAX = 2,
     HTTP_ARGUMENT_SIZE = 128,
+};
+
+/* Each token gives one of these rights, and those before it. */
+enum http_right {
+    RIGHT_NONE,
+    RIGHT_VIEW,
+    RIGHT_WRITE,
+    RIGHT_SETUP,
+    RIGHT_COUNT
 };
 
 /* It lives until it is answered or cancelled. */
 struct http_request {
     struct daemon *daemon;
     struct peer peer;
-    bool may_write; /* a token is configured, and the request has it */
+    enum http_right right;
     char arguments[HTTP_ARGUMENTS_MAX][HTTP_ARGUMENT_SIZE]; /* what each "*" stood for: any bytes */
     size_t body_length;
-    char body[HTTP_BODY_MAX + 1]; /* followed by a zero */
+    char *body; /* followed by a zero */
 };
 
-/* GET serves HEAD too. Any other method counts as a write: it needs the token, and is refused if
- * none is configured. A table of routes ends with an empty one. */
+/* GET serves HEAD too. A table of routes ends with an empty one. */
 struct http_route {
     const char *method;
     const char *path; /* "*" stands for one segment */
     void (*handle)(struct http_request *request);
-    bool needs_no_token;
+    enum http_right needs; /* Where no token is configured, everybody has RIGHT_VIEW. */
 };
 
 extern const struct service http_service;
@@ -45,6 +54,10 @@ const char *http_query(struct http_request *request, const char *name);
 
 /* Takes over `json`; NULL, for memory that ran out, closes the connection. */
 void http_answer_json(struct http_request *request, unsigned status, json_t *json);
+
+/* The same for JSON that has been written out already, and is copied. */
+void http_answer_json_text(struct http_request *request, unsigned status, const char *text,
+                           size_t length);
 
 /* Answers {"error": TEXT}. The text may hold any bytes. */
 __attribute__((format(printf, 3, 4))) void

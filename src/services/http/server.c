@@ -1,4 +1,5 @@
 #include "src/services/http/server.h"
+#include "src/services/http/guesses.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -19,6 +20,7 @@ enum {
 struct http_server {
     struct daemon *daemon;
     const struct guard *guard;
+    struct guesses guesses;
     struct MHD_Daemon *mhd;
     struct watch watch;
     struct timer timer;
@@ -121,6 +123,20 @@ static void on_deadline(struct timer *timer)
     cut_off(CONTAINER_OF(timer, struct exchange, deadline));
 }
 
+static void on_pause_end(struct timer *timer)
+{
+    resume(CONTAINER_OF(timer, struct exchange, pause));
+}
+
+static void drop_body(struct exchange *exchange)
+{
+    if (exchange->request.body != exchange->small_body)
+        free(exchange->request.body);
+    exchange->request.body = exchange->small_body;
+    exchange->request.body_length = 0;
+    exchange->body_size = HTTP_BODY_MAX;
+}
+
 static void drop_answer(struct exchange *exchange)
 {
     if (exchange->response)
@@ -133,7 +149,8 @@ static void drop_answer(struct exchange *exchange)
 static void expect_request(struct exchange *exchange)
 {
     exchange->state = EXCHANGE_EXPECTING;
-    exchange->request.body_length = 0;
+    exchange->is_admitted = false;
+    drop_body(exchange);
     list_append(&exchange->server->exchanges, &exchange->in_server);
     timer_set(&exchange->deadline, clock_now() + REQUEST_DEADLINE_US);
 }
@@ -167,6 +184,7 @@ static struct exchange *exchange_open(struct http_server *server, struct MHD_Con
     list_init(&exchange->in_server);
     list_init(&exchange->in_waiting);
     timer_init(&exchange->deadline, &server->daemon->runtime.loop, on_deadline);
+    timer_init(&exchange->pause, &server->daemon->runtime.loop, on_pause_end);
     expect_request(exchange);
     server->count++;
     make_room(server);
@@ -185,7 +203,9 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
             exchange->cancel(exchange->context);
         server->count -= exchange->state != EXCHANGE_CUT_OFF;
         drop_answer(exchange);
+        drop_body(exchange);
         timer_set(&exchange->deadline, NEVER);
+        timer_set(&exchange->pause, NEVER);
         list_remove(&exchange->in_server);
         list_remove(&exchange->in_waiting);
         free(exchange);
@@ -225,26 +245,62 @@ void http_defer(struct http_request *request, void (*cancel)(void *context), voi
     exchange->cancel = cancel;
     exchange->context = context;
     timer_set(&exchange->deadline, NEVER);
-    suspend(exchange);
+    if (!exchange->suspended)
+        suspend(exchange);
 }
 
+/* Only the set-up token may send a body as large as a file. */
 static void take_headers(struct exchange *exchange)
 {
-    const char *length = http_header(&exchange->request, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    struct http_request *request = &exchange->request;
+    const char *header = http_header(request, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    unsigned long long length = header ? strtoull(header, NULL, 10) : 0;
+    request->right =
+        guard_right(exchange->server->guard, http_header(request, MHD_HTTP_HEADER_AUTHORIZATION));
+    int limit = request->right == RIGHT_SETUP ? HTTP_SETUP_BODY_MAX : HTTP_BODY_MAX;
+    char *body =
+        length > HTTP_BODY_MAX && length <= (unsigned)limit ? malloc((size_t)length + 1) : NULL;
     exchange->state = EXCHANGE_RECEIVING;
-    if (length && strtoull(length, NULL, 10) > HTTP_BODY_MAX)
-        http_answer_error(&exchange->request, MHD_HTTP_CONTENT_TOO_LARGE,
-                          "a request's body may have at most %d bytes", HTTP_BODY_MAX);
+    if (body) {
+        request->body = body;
+        exchange->body_size = (size_t)length;
+    } else if (length > HTTP_BODY_MAX) {
+        http_answer_error(request, MHD_HTTP_CONTENT_TOO_LARGE,
+                          "a request's body may have at most %d bytes", limit);
+    }
 }
 
-static bool take_body(struct http_request *request, const char *bytes, size_t *length)
+static bool take_body(struct exchange *exchange, const char *bytes, size_t *length)
 {
-    if (*length > HTTP_BODY_MAX - request->body_length)
+    struct http_request *request = &exchange->request;
+    if (*length > exchange->body_size - request->body_length)
         return false;
     memcpy(request->body + request->body_length, bytes, *length);
     request->body_length += *length;
     *length = 0;
     return true;
+}
+
+/* Returns false if the request has to wait before its token counts, or has been refused. */
+static bool admit(struct exchange *exchange)
+{
+    struct http_request *request = &exchange->request;
+    const char *header = http_header(request, MHD_HTTP_HEADER_AUTHORIZATION);
+    time_us now = clock_now();
+    request->right = guard_right(exchange->server->guard, header); /* A reload may have come. */
+    time_us at = exchange->is_admitted
+                     ? now
+                     : guesses_admit(&exchange->server->guesses, request, header, now);
+    exchange->is_admitted = true;
+    if (at == NEVER) {
+        http_answer_error(request, MHD_HTTP_TOO_MANY_REQUESTS,
+                          "too many wrong tokens have come; try again in a moment");
+        http_add_header(request, MHD_HTTP_HEADER_RETRY_AFTER, "2");
+    } else if (at > now) {
+        timer_set(&exchange->pause, at);
+        suspend(exchange);
+    }
+    return at == now;
 }
 
 /* Called for the headers, for each part of the body, at its end, and again after each resume. */
@@ -261,8 +317,9 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     if (exchange->state == EXCHANGE_EXPECTING) {
         take_headers(exchange);
     } else if (*body_length > 0) {
-        return take_body(request, body, body_length) ? MHD_YES : MHD_NO;
-    } else if (exchange->state == EXCHANGE_RECEIVING && exchange_take_turn(exchange)) {
+        return take_body(exchange, body, body_length) ? MHD_YES : MHD_NO;
+    } else if (exchange->state == EXCHANGE_RECEIVING && admit(exchange) &&
+               exchange_take_turn(exchange)) {
         exchange->state = EXCHANGE_HANDLING;
         request->body[request->body_length] = '\0';
         routes_dispatch(request, server->guard, method, path);
@@ -281,12 +338,19 @@ void server_accept(void *owner, int fd, const union address *from)
     want_turn(server);
 }
 
-static bool start(struct http_server *server)
+static bool start(struct http_server *server, struct credentials credentials)
 {
+    const struct MHD_OptionItem https[] = {
+        {MHD_OPTION_HTTPS_MEM_CERT, 0, credentials.certificate},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, credentials.key},
+        {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"},
+        {MHD_OPTION_END, 0, NULL}};
     /* clang-format off */
     server->mhd = MHD_start_daemon(
-        MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL,
+        MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME |
+            (credentials.key ? MHD_USE_TLS : 0), 0, NULL, NULL,
         on_request, server,
+        MHD_OPTION_ARRAY, credentials.key ? https : &https[COUNT_OF(https) - 1],
         MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
         MHD_OPTION_NOTIFY_COMPLETED, on_completed, server,
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)(CONNECTIONS_MAX + CLOSING_MAX),
@@ -301,7 +365,8 @@ static bool start(struct http_server *server)
     return fd >= 0 && watch_open(&server->watch, &server->daemon->runtime.loop, fd, on_ready);
 }
 
-struct http_server *server_create(struct daemon *daemon, const struct guard *guard)
+struct http_server *server_create(struct daemon *daemon, const struct guard *guard,
+                                  struct credentials credentials)
 {
     struct http_server *server = malloc(sizeof *server);
     if (server) {
@@ -309,10 +374,12 @@ struct http_server *server_create(struct daemon *daemon, const struct guard *gua
         list_init(&server->exchanges);
         list_init(&server->waiting);
         timer_init(&server->timer, &daemon->runtime.loop, on_timer);
-        if (start(server))
+        if (start(server, credentials))
             return server;
     }
-    log_error("http: cannot start: out of memory or of file descriptors");
+    log_error("http: cannot start: %s",
+              credentials.key ? "check that certificate and key are PEM files that belong together"
+                              : "out of memory or of file descriptors");
     server_destroy(server);
     return NULL;
 }

@@ -12,6 +12,10 @@ struct exchange {
     struct MHD_Connection *connection;
     struct link in_server, in_waiting;
     struct timer deadline;
+    struct timer pause; /* It is set while its token waits to be judged. */
+    bool is_admitted;   /* That wait has begun, or is not needed. */
+    size_t body_size;   /* The body may have so many bytes. */
+    char small_body[HTTP_BODY_MAX + 1];
     enum {
         EXCHANGE_EXPECTING, /* the headers of a request */
         EXCHANGE_RECEIVING, /* its body, and then a turn */
@@ -30,8 +34,14 @@ struct exchange {
     struct report *report;         /* the body, if it is written as it is sent */
 };
 
+/* What HTTPS presents, as PEM. Both are NULL for plain HTTP. */
+struct credentials {
+    char *certificate, *key;
+};
+
 /* NULL on failure, which it logs. `guard` must outlive it, and may change. */
-struct http_server *server_create(struct daemon *daemon, const struct guard *guard);
+struct http_server *server_create(struct daemon *daemon, const struct guard *guard,
+                                  struct credentials credentials);
 
 /* NULL is harmless. */
 void server_destroy(struct http_server *server);

@@ -119,7 +119,8 @@ static struct exchange *create_exchange(void)
     struct exchange *exchange = calloc(1, sizeof *exchange);
     if (!exchange)
         return NULL;
-    exchange->piece = (struct workpiece){WORKER_NAME, finish_exchange, destroy_exchange};
+    exchange->piece = (struct workpiece){
+        .name = WORKER_NAME, .finish = finish_exchange, .destroy = destroy_exchange};
     exchange->to_thread = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     exchange->to_loop = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     pthread_mutex_init(&exchange->lock, NULL);

@@ -165,7 +165,8 @@ static bool step_one(void)
         if (rig.masters[who].deadline <= rig.now)
             master = rig.masters[who].master;
     if (master) {
-        rig_step_master(master->context);
+        if (master->context) /* Otherwise the test itself takes its answers. */
+            rig_step_master(master->context);
         return true;
     }
     struct bus *bus = gateway_next_bus(rig.gateway);

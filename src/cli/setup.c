@@ -1,0 +1,266 @@
+/* Turns on setting up in the browser. Running it again makes nothing anew. */
+#include "src/cli/command_line.h"
+#include "src/cli/editor.h"
+#include "src/cli/setup/host.h"
+#include "src/io/certificate.h"
+#include "src/services/control/folder.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pwd.h>
+#include <string.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define DEFAULT_BIND "0.0.0.0:8443"
+#define SERVICE_USER "mbgate"
+enum {
+    TOKEN_BYTES = 16
+};
+
+static const char help[] =
+    "Usage: mbgate setup [OPTION]...\n"
+    "\n"
+    "Lets you set the gateway up in a browser. It makes a certificate and three tokens, adds them\n"
+    "to [http], and lets the gateway save its file. Then it prints the address to open and the\n"
+    "token to sign in with. Run it again to see those again.\n"
+    "\n"
+    "  -c, --config FILE   default " DEFAULT_CONFIGURATION "; it is made if it is missing\n"
+    "  --bind HOST:PORT    where the console listens; default " DEFAULT_BIND ". It is needed\n"
+    "                      if [http] already serves plain HTTP, since that then ends\n"
+    "  --user NAME         whom the gateway runs as; default " SERVICE_USER
+    " for the default file\n"
+    "  -h, --help          this text\n"
+    "\n"
+    "Exit status: 1 a file cannot be written, or the gateway does not take the change;\n"
+    "2 wrong usage; 3 wrong configuration.\n";
+
+struct job {
+    struct command_line line;
+    const char *file, *bind;
+    bool is_service, is_running, needs_restart;
+    bool is_for_other; /* Another user runs the gateway, and it has this ID and group. */
+    uid_t user;
+    gid_t group;
+    struct editor editor;
+};
+
+static const struct {
+    const char *key, *name;
+} tokens[] = {{"setup_token_file", "setup-token"},
+              {"token_file", "token"},
+              {"view_token_file", "view-token"}};
+
+static bool cannot(const char *deed, const char *path)
+{
+    fprintf(stderr, "mbgate setup: cannot %s %s: %s%s\n", deed, path, strerror(errno),
+            errno == EACCES || errno == EPERM ? "; use sudo" : "");
+    return false;
+}
+
+static const char *value_of(struct job *job, const char *key)
+{
+    struct document document = edit_document(&job->line.arena, job->file, job->editor.text);
+    for (size_t i = 0; i < document.section_count; i++)
+        if (section_is(&document.sections[i], "http", "") &&
+            section_find(&document.sections[i], key))
+            return section_find(&document.sections[i], key)->value;
+    return NULL;
+}
+
+static bool set(struct job *job, const char *key, const char *value)
+{
+    struct editor *editor = &job->editor;
+    editor->text = edit_apply(&editor->source, editor->text,
+                              &(struct change){CHANGE_SET, "http", "", key, &value, 1});
+    return editor->text || source_finish(&editor->source);
+}
+
+/* The gateway's user can read a secret, but cannot change it. A file that exists stays. */
+static bool provide(struct job *job, const char *key, const char *name, const char *text)
+{
+    const char *path = source_path(&job->editor.source, name);
+    struct file_rights rights = {(uid_t)-1, job->is_for_other ? job->group : (gid_t)-1,
+                                 S_IRUSR | S_IWUSR | (job->is_for_other ? S_IRGRP : 0)};
+    return (file_create(AT_FDCWD, path, text, strlen(text), rights) || errno == EEXIST ||
+            cannot("make", path)) &&
+           set(job, key, name);
+}
+
+static bool provide_tokens(struct job *job)
+{
+    for (size_t i = 0; i < COUNT_OF(tokens); i++) {
+        uint8_t bytes[TOKEN_BYTES];
+        const char *token = "\n";
+        if (getrandom(bytes, sizeof bytes, 0) != sizeof bytes)
+            return cannot("make", "a token");
+        for (size_t j = 0; j < sizeof bytes; j++)
+            token = arena_format(&job->line.arena, "%02x%s", bytes[j], token);
+        if (!value_of(job, tokens[i].key) && !provide(job, tokens[i].key, tokens[i].name, token))
+            return false;
+    }
+    return true;
+}
+
+static bool provide_certificate(struct job *job)
+{
+    const char *certificate = NULL, *key = NULL, *failure = NULL;
+    if (!MBGATE_TLS || value_of(job, "certificate"))
+        return true;
+    if (MBGATE_TLS)
+        failure =
+            certificate_make(&job->line.arena, host_names(&job->line.arena), &certificate, &key);
+    const char *path = source_path(&job->editor.source, "console.crt");
+    if (!failure &&
+        access(path, F_OK) != access(source_path(&job->editor.source, "console.key"), F_OK))
+        failure = "only one of console.crt and console.key is there; remove it";
+    if (failure)
+        fprintf(stderr, "mbgate setup: cannot make %s: %s\n", path, failure);
+    return !failure && provide(job, "key", "console.key", key) &&
+           provide(job, "certificate", "console.crt", certificate);
+}
+
+static int put_in_force(void *context)
+{
+    struct job *job = context;
+    if (job->needs_restart)
+        return host_restart_service() ? STATUS_OK : STATUS_FAILED;
+    if (job->is_running)
+        return reload_gateway(
+            &(struct control_client){.command = "setup", .file = job->file, .changes = true});
+    printf("No gateway runs this file yet. Start one with: mbgate run -c %s\n", job->file);
+    return STATUS_OK;
+}
+
+static const char *read_named(struct job *job, const char *path, size_t *length)
+{
+    const char *failure;
+    const char *bytes =
+        source_read(&(struct source){.arena = &job->line.arena, .name = path}, length, &failure);
+    if (!bytes)
+        fprintf(stderr, "mbgate setup: cannot read %s: %s\n", path, failure);
+    return bytes ? arena_text(&job->line.arena, bytes, *length) : NULL;
+}
+
+static bool tell(struct job *job, const struct http_settings *http)
+{
+    struct arena *arena = &job->line.arena;
+    size_t length;
+    const char *token = read_named(job, http->setup_token_file, &length), *fingerprint = NULL;
+    const char *pem = http->certificate ? read_named(job, http->certificate, &length) : "";
+    if (!token || !pem)
+        return false;
+    bool is_anywhere =
+        strcmp(http->bind.host, "0.0.0.0") == 0 || strcmp(http->bind.host, "::") == 0;
+    puts("\nOpen this address in a browser:");
+    for (const char *const *host = is_anywhere ? host_addresses(arena)
+                                               : (const char *[]){http->bind.host, NULL};
+         *host; host++) {
+        char place[ENDPOINT_TEXT_SIZE];
+        endpoint_format(&(struct endpoint){*host, http->bind.port}, place, sizeof place);
+        printf("  %s://%s/\n", http->certificate ? "https" : "http", place);
+    }
+    if (MBGATE_TLS && http->certificate &&
+        (fingerprint = certificate_fingerprint(arena, pem, length)))
+        printf("\nThe browser will warn that it does not know the certificate. Go on if it shows "
+               "this\nSHA-256 fingerprint:\n  %s\n",
+               fingerprint);
+    printf(
+        "\nSign in with this token. Whoever has it can change the whole configuration:\n  %.*s\n",
+        (int)strcspn(token, "\r\n"), token);
+    printf("\nOthers may need less. The token in %s reads and writes devices.\nThe one in %s only "
+           "reads.\n",
+           http->token_file, http->view_token_file);
+    return true;
+}
+
+/* Returns an exit status. */
+static int change(struct job *job)
+{
+    const char *former_bind = value_of(job, "bind");
+    if (MBGATE_TLS && former_bind && !job->bind && !value_of(job, "certificate"))
+        return usage_error("setup",
+                           "[http] serves plain HTTP on %s. From now on it would serve HTTPS and "
+                           "ask for a token, so scripts and "
+                           "Prometheus would have to follow. To go ahead, say where it shall "
+                           "listen, as in --bind " DEFAULT_BIND,
+                           former_bind);
+    if ((job->bind || !former_bind) && !set(job, "bind",
+                                            job->bind    ? job->bind
+                                            : MBGATE_TLS ? DEFAULT_BIND
+                                                         : "127.0.0.1:8502"))
+        return STATUS_USAGE;
+    if (!provide_certificate(job) || !provide_tokens(job))
+        return STATUS_FAILED;
+    struct settings *settings = editor_settings(&job->editor);
+    int status = settings ? STATUS_OK : STATUS_CONFIGURATION;
+    struct control_path found[CONTROL_FOUND_MAX];
+    job->is_running = control_find(job->file, found) > 0;
+    job->needs_restart = settings && job->is_service && host_has_systemd() &&
+                         !(job->is_running && host_has_handed_over(&job->editor.saving));
+    if (settings && job->is_for_other &&
+        !host_hand_over(&job->editor.saving, job->file, job->user, job->group) &&
+        !cannot("hand over", job->file))
+        status = STATUS_FAILED;
+    if (status == STATUS_OK && (status = editor_save(&job->editor, put_in_force, job)) == STATUS_OK)
+        status = tell(job, &settings->http) ? STATUS_OK : STATUS_FAILED;
+    else if (job->needs_restart) /* This time it finds the old file. */
+        host_restart_service();
+    settings_free(settings);
+    return status;
+}
+
+static bool take_user(struct job *job, const char *name)
+{
+    const struct passwd *user = getpwnam(name ? name : SERVICE_USER);
+    job->is_service = user && !name && strcmp(job->file, DEFAULT_CONFIGURATION) == 0;
+    if (name && !user)
+        return command_line_error(&job->line, "--user: there is no user %.63s", name);
+    if (name || job->is_service) {
+        job->user = user->pw_uid;
+        job->group = user->pw_gid;
+        job->is_for_other = job->user != geteuid();
+    }
+    return !job->is_for_other || geteuid() == 0 ||
+           command_line_error(&job->line, "only root can do this for the user %s; use sudo",
+                              user->pw_name);
+}
+
+static int run(struct job *job)
+{
+    static const struct option options[] = {{"config", required_argument, NULL, 'c'},
+                                            {"bind", required_argument, NULL, 'b'},
+                                            {"user", required_argument, NULL, 'u'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            {0}};
+    const char *user = NULL;
+    job->file = default_configuration() ? default_configuration() : DEFAULT_CONFIGURATION;
+    for (int option; (option = command_line_next(&job->line, "+:c:h", options)) != -1;) {
+        if (option == 'h' || option == '?')
+            return end_at_option(option, help);
+        *(option == 'c' ? &job->file : option == 'b' ? &job->bind : &user) = optarg;
+    }
+    if (job->line.operand_count > 0)
+        return usage_error("setup", "unexpected \"%s\"; a file is named with -c",
+                           job->line.operands[0]);
+    if (!MBGATE_HTTP)
+        return usage_error("setup", "this mbgate was built without HTTP");
+    if (!take_user(job, user))
+        return STATUS_USAGE;
+    struct file_rights rights = {(uid_t)-1, (gid_t)-1, S_IRUSR | S_IWUSR | S_IRGRP | S_IROTH};
+    if (!file_create(AT_FDCWD, job->file, "", 0, rights) && errno != EEXIST &&
+        !cannot("make", job->file))
+        return STATUS_FAILED;
+    int status = editor_open(&job->editor, &job->line.arena, "setup", job->file) ? change(job)
+                                                                                 : STATUS_FAILED;
+    editor_close(&job->editor);
+    return status;
+}
+
+int command_setup(int argc, char **argv)
+{
+    struct job job = {0};
+    command_line_open(&job.line, argc, argv);
+    return command_line_close(&job.line, run(&job));
+}
