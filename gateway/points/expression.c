@@ -6,13 +6,15 @@
 #include <string.h>
 
 #define DIGITS "0123456789"
-#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ" DIGITS "_-"
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+#define NAME_CHARACTERS LETTERS DIGITS "_-"
 
 struct parser {
     const char *at;
     struct term *terms;
     size_t count;
     unsigned depth;
+    bool has_units; /* A point is written UNIT:POINT. */
     const char *cause;
 };
 
@@ -66,16 +68,31 @@ static bool parse_point(struct parser *parser)
     return emit(parser, term);
 }
 
+static bool parse_name(struct parser *parser)
+{
+    struct term term = {TERM_POINT, .name = parser->at, .name_length = name_length(parser->at)};
+    parser->at += term.name_length;
+    return emit(parser, term);
+}
+
 static bool parse_number(struct parser *parser)
 {
     char *end = NULL;
     double number = strspn(parser->at, DIGITS ".") > 0 ? strtod(parser->at, &end) : 0;
     if (!end || end == parser->at)
-        return refuse(parser, "expected a number, UNIT:POINT or (");
+        return refuse(parser, parser->has_units ? "expected a number, UNIT:POINT or ("
+                                                : "expected a number, a point's name or (");
     if (!isfinite(number))
         return refuse(parser, "the number is too large");
     parser->at = end;
     return emit(parser, (struct term){TERM_NUMBER, .number = number});
+}
+
+static bool parse_operand(struct parser *parser)
+{
+    if (parser->has_units)
+        return starts_point(parser->at) ? parse_point(parser) : parse_number(parser);
+    return strspn(parser->at, LETTERS) > 0 ? parse_name(parser) : parse_number(parser);
 }
 
 static bool parse_sum(struct parser *parser);
@@ -92,7 +109,7 @@ static bool parse_factor(struct parser *parser)
 {
     char first = peek(parser);
     if (first != '(' && first != '-' && first != '+')
-        return starts_point(parser->at) ? parse_point(parser) : parse_number(parser);
+        return parse_operand(parser);
     if (parser->depth == EXPRESSION_DEPTH_MAX)
         return refuse(parser, "brackets and signs go at most 16 deep");
     parser->at++;
@@ -123,14 +140,24 @@ static bool parse_sum(struct parser *parser)
     return good;
 }
 
-size_t expression_parse(const char *text, struct term terms[EXPRESSION_TERMS_MAX],
-                        struct expression_error *error)
+static size_t parse_all(struct parser parser, struct expression_error *error)
 {
-    struct parser parser = {.at = text, .terms = terms};
     if (parse_sum(&parser) && peek(&parser) != '\0')
         refuse(&parser, "expected + - * or /");
     *error = (struct expression_error){parser.cause, parser.at};
     return parser.cause ? 0 : parser.count;
+}
+
+size_t expression_parse(const char *text, struct term terms[EXPRESSION_TERMS_MAX],
+                        struct expression_error *error)
+{
+    return parse_all((struct parser){.at = text, .terms = terms, .has_units = true}, error);
+}
+
+size_t expression_parse_names(const char *text, struct term terms[EXPRESSION_TERMS_MAX],
+                              struct expression_error *error)
+{
+    return parse_all((struct parser){.at = text, .terms = terms}, error);
 }
 
 static double combine(enum term_kind kind, double left, double right)

@@ -42,6 +42,10 @@ struct expression_error {
 size_t expression_parse(const char *text, struct term terms[EXPRESSION_TERMS_MAX],
                         struct expression_error *error);
 
+/* The same for a profile's arithmetic, in which a point is a name without a unit. */
+size_t expression_parse_names(const char *text, struct term terms[EXPRESSION_TERMS_MAX],
+                              struct expression_error *error);
+
 /* `look_up` gives a point's value, or NaN if that is unknown. The result is NaN if any operand is,
  * or if any step divides by zero or overflows. */
 double expression_evaluate(struct expression expression,

@@ -12,32 +12,45 @@ enum {
     LATE_ROUNDS_TOLERATED = 1 /* a lost frame or a port that is still opening makes one */
 };
 
+static bool take_share(struct poll *poll, const struct unit_values *values)
+{
+    size_t all = values->periods_us ? values->profile->point_count : 0;
+    size_t points = 0, spans = 0;
+    for (size_t i = 0; i < all; i++)
+        points += values->periods_us[i] == poll->period_us;
+    for (size_t i = 0; i < values->span_count; i++)
+        spans += values->spans[i].period_us == poll->period_us;
+
+    size_t room = count_min(2 * points, all) + spans;
+    assert(room > 0);
+    poll->points = malloc((points + 1) * sizeof(struct point *));
+    poll->spans = malloc((spans + 1) * sizeof *poll->spans);
+    poll->plan.readings = malloc(room * sizeof *poll->plan.readings);
+    poll->asked_at = malloc(room * sizeof *poll->asked_at);
+    if (!poll->points || !poll->spans || !poll->plan.readings || !poll->asked_at)
+        return false;
+    for (size_t i = 0; i < all; i++)
+        if (values->periods_us[i] == poll->period_us)
+            poll->points[poll->point_count++] = &values->profile->points[i];
+    for (size_t i = 0; i < values->span_count; i++)
+        if (values->spans[i].period_us == poll->period_us)
+            poll->spans[poll->span_count++] = values->spans[i].span;
+    return true;
+}
+
 bool poll_init(struct poll *poll, const struct gateway_config *gateway,
                const struct values_config *config, uint8_t unit, time_us period_us)
 {
-    const struct unit_values *values = &config->units[unit];
-    const struct profile *profile = values->profile;
     *poll = (struct poll){unit,
                           period_us,
-                          .profile = profile,
+                          .profile = config->units[unit].profile,
                           .noted_at = LONG_AGO,
+                          .heard_at = LONG_AGO,
                           .replan_at = LONG_AGO,
                           .patience_us = PATIENCE_MIN_US};
     list_init(&poll->in_round);
-    size_t count = 0;
-    for (size_t i = 0; i < profile->point_count; i++)
-        count += values->periods_us[i] == period_us;
-    assert(count > 0);
-
-    size_t room = count_min(2 * count, profile->point_count);
-    poll->points = malloc(count * sizeof(struct point *));
-    poll->plan.readings = malloc(room * sizeof *poll->plan.readings);
-    poll->asked_at = malloc(room * sizeof *poll->asked_at);
-    if (!poll->points || !poll->plan.readings || !poll->asked_at)
+    if (!take_share(poll, &config->units[unit]))
         return false;
-    for (size_t i = 0; i < profile->point_count; i++)
-        if (values->periods_us[i] == period_us)
-            poll->points[poll->point_count++] = &profile->points[i];
 
     struct route route = gateway->units[unit];
     if (route.bus != NONE) {
@@ -50,6 +63,7 @@ bool poll_init(struct poll *poll, const struct gateway_config *gateway,
 void poll_free(struct poll *poll)
 {
     free(poll->points);
+    free(poll->spans);
     free(poll->plan.readings);
     free(poll->asked_at);
 }
@@ -58,8 +72,13 @@ void poll_free(struct poll *poll)
  * a bus that only listens, each point is asked for by itself. */
 static void make_plan(struct poll *poll)
 {
-    poll->plan = read_plan_by_name(poll->profile, poll->points, poll->point_count,
-                                   poll->is_overheard ? 1 : poll->max_read, poll->plan.readings);
+    struct read_plan *plan = &poll->plan;
+    plan->count = 0;
+    if (poll->point_count > 0)
+        *plan = read_plan_by_name(poll->profile, poll->points, poll->point_count,
+                                  poll->is_overheard ? 1 : poll->max_read, plan->readings);
+    for (size_t i = 0; i < poll->span_count; i++)
+        plan->readings[plan->count++] = (struct reading){poll->spans[i], .is_whole = true};
     poll->replan_at = NEVER;
     poll->outages = device_outages(poll->device);
 }
@@ -106,6 +125,11 @@ static void plan_to_retry(struct poll *poll)
     poll->patience_us = time_min(2 * poll->patience_us, PATIENCE_MAX_US);
 }
 
+static bool is_from_device(struct answer answer)
+{
+    return answer.outcome == OUTCOME_REPLY && !pdu_says_unreachable(answer.reply);
+}
+
 static void take_failure(struct poll *poll, struct answer answer, bool is_refusal)
 {
     struct read_plan *plan = &poll->plan;
@@ -114,8 +138,7 @@ static void take_failure(struct poll *poll, struct answer answer, bool is_refusa
         return;
     }
     poll->failure = failure_of(answer, poll->profile);
-    poll->is_cut_short = !poll->is_overheard &&
-                         (answer.outcome != OUTCOME_REPLY || pdu_says_unreachable(answer.reply));
+    poll->is_cut_short = !poll->is_overheard && !is_from_device(answer);
     if (poll->is_cut_short) {
         /* Some devices refuse by silence. From now on this read goes last, and holds up no other.
          */
@@ -129,8 +152,11 @@ bool poll_take_answer(struct poll *poll)
     if (!poll->request || request_answer(poll->request).outcome == OUTCOME_PENDING)
         return false;
     struct answer answer = request_answer(poll->request);
-    bool is_refusal = reading_is_refused(answer.reply) ||
-                      pdu_exception(answer.reply) == EXCEPTION_ILLEGAL_FUNCTION;
+    bool is_refusal = !poll->plan.readings[poll->plan.done].is_whole &&
+                      (reading_is_refused(answer.reply) ||
+                       pdu_exception(answer.reply) == EXCEPTION_ILLEGAL_FUNCTION);
+    if (is_from_device(answer))
+        poll->heard_at = time_max(poll->heard_at, answer.asked_at);
     if (poll->plan.done == 0)
         poll->failure.kind = FAILURE_NONE;
     if (is_refusal)
@@ -164,12 +190,25 @@ static time_us completed_at(const struct poll *poll, const struct point *point)
     return time_max(own_at, scale_at) == NEVER ? NEVER : time_min(own_at, scale_at);
 }
 
+static bool is_refused(const struct poll *poll, const struct point *point)
+{
+    const struct read_plan *plan = &poll->plan;
+    if (!poll->device || poll->replan_at == NEVER)
+        return false;
+    for (size_t i = 0; i < plan->count; i++)
+        if (!plan->readings[i].is_whole && span_contains(plan->readings[i].span, point->read_span))
+            return false;
+    return true;
+}
+
 static void store_reading(const struct poll *poll, struct store *store, const struct point *point)
 {
     time_us at = completed_at(poll, point);
     struct value value;
     const char *name;
-    if (at == NEVER)
+    if (at == NEVER && is_refused(poll, point))
+        store_refuse(store, poll->unit, point);
+    else if (at == NEVER)
         store_miss(store, poll->unit, point);
     else if (point_decode(point, poll->plan.readings, poll->plan.done, &value, &name))
         store_put(store, poll->unit, point, &value, at);
@@ -198,24 +237,31 @@ bool poll_store(struct poll *poll, struct store *store, const struct virtual_uni
         else
             store_virtual(poll, store, virtuals, poll->points[i], now);
     }
-    poll->stored = poll->plan.done;
+    for (; poll->stored < poll->plan.done; poll->stored++) {
+        const struct reading *reading = &poll->plan.readings[poll->stored];
+        if (reading->is_whole && reading->valid)
+            store_put_span(store, poll->unit, reading->span, reading->data,
+                           poll->asked_at[poll->stored]);
+    }
+    store_hear(store, poll->unit, poll->heard_at);
     return true;
 }
 
-static bool is_planned(const struct read_plan *plan, const struct point *point)
+size_t poll_fresh_spans(const struct poll *poll, const struct store *store, time_us now)
 {
-    for (size_t i = 0; i < plan->count; i++)
-        if (span_contains(plan->readings[i].span, point->read_span))
-            return true;
-    return false;
+    size_t count = 0;
+    for (size_t i = 0; i < poll->span_count; i++)
+        count += now < store_span(store, poll->unit, poll->spans[i])->at +
+                           STALE_AFTER_PERIODS * poll->period_us;
+    return count;
 }
 
 static void note_refusals(struct poll *poll, struct notes notes)
 {
     size_t refused = 0;
     const char *first = NULL;
-    for (size_t i = 0; poll->device && poll->replan_at != NEVER && i < poll->point_count; i++)
-        if (!is_planned(&poll->plan, poll->points[i]) && refused++ == 0)
+    for (size_t i = 0; i < poll->point_count; i++)
+        if (is_refused(poll, poll->points[i]) && refused++ == 0)
             first = poll->points[i]->caption.name;
     if (poll->is_cut_short)
         return; /* it may not have come to them */

@@ -1,8 +1,9 @@
-/* One poll: the points of a unit that share a period, read round after round into the store.
+/* One poll: the points and spans of a unit that share a period, read round after round into the
+ * store.
  *
  * A round has one request out at a time, and ends at the first that gets no reply. Its plan starts
  * as the fewest reads. Where the device refuses one, the plan keeps the shorter reads that work and
- * leaves out the rest, until it is time to try again. */
+ * leaves out the rest, until it is time to try again. A span is asked for whole in every round. */
 #pragma once
 
 #include "gateway/base/list.h"
@@ -14,6 +15,8 @@ struct poll {
     time_us period_us;
     const struct point **points;
     size_t point_count;
+    struct span *spans;
+    size_t span_count;
 
     uint64_t rounds, skipped;
     size_t refused;         /* points that the plan leaves out */
@@ -22,7 +25,7 @@ struct poll {
 
     /* The rest is private. */
     struct link in_round; /* its owner's list of those under way */
-    time_us due_at, began_at, noted_at;
+    time_us due_at, began_at, noted_at, heard_at;
     uint64_t skipped_before; /* when this round began */
     unsigned late_rounds;    /* in a row */
 
@@ -61,5 +64,8 @@ bool poll_round_is_over(const struct poll *poll);
  * after it. False if it is too soon for that. */
 bool poll_store(struct poll *poll, struct store *store, const struct virtual_units *virtuals,
                 time_us now);
+
+/* How many of its spans have been read within the last few periods. */
+size_t poll_fresh_spans(const struct poll *poll, const struct store *store, time_us now);
 
 void poll_end_round(struct poll *poll, struct notes notes, time_us now);

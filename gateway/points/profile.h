@@ -4,6 +4,7 @@
 #pragma once
 
 #include "gateway/config.h"
+#include "gateway/points/expression.h"
 #include "gateway/points/value.h"
 
 #include <stdio.h>
@@ -88,6 +89,27 @@ static inline bool scale_is_given(const struct scale *scale)
     return scale->point || scale->numerator != scale->denominator || scale->offset != 0;
 }
 
+/* What a point is in a virtual unit, unless a `map` line names it. */
+enum virtual_role {
+    VIRTUAL_MAPPED,   /* The lines with a "*" decide. */
+    VIRTUAL_CONSTANT, /* It reads as its default, whatever a source has of that name. */
+    VIRTUAL_SETTING,  /* It keeps what a master writes. */
+    VIRTUAL_SERIAL,   /* It is the unit's own serial number. */
+    VIRTUAL_ADDRESS   /* It is the unit's ID. */
+};
+
+/* How a virtual unit computes a point from a unit that has none of its name. */
+struct fallback {
+    const char *text;
+    struct expression expression; /* Its terms have names, but no unit and no point. */
+};
+
+/* Some devices answer a read of just this register with something else than it holds. */
+struct lone_read {
+    struct span span; /* Its count is 0 if there is no such register. */
+    unsigned value;
+};
+
 struct point {
     struct caption caption;
     struct span span;
@@ -103,6 +125,9 @@ struct point {
     uint64_t no_values[NO_VALUES_MAX]; /* patterns of bits that mean "no value" */
     size_t no_value_count;
     const char *default_value; /* as point_encode() takes it, for a virtual unit; or NULL */
+    enum virtual_role role;
+    const struct fallback *fallbacks; /* The first that can be computed applies. */
+    size_t fallback_count;
     enum widget widget;
     bool trend; /* charted by default */
 
@@ -143,6 +168,8 @@ struct profile {
     uint8_t functions[EXCEPTION_FLAG / 8]; /* a bit for each function that the device has */
     bool loopback;                         /* it answers function 8, sub-function 0 */
     bool watchdog;                         /* it can be set to act when requests stop */
+    bool input_is_holding;                 /* function 4 reads the same registers as 3 */
+    struct lone_read lone_read;
 
     const struct named_value *exceptions;
     size_t exception_count;

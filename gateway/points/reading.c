@@ -96,7 +96,7 @@ bool reading_is_refused(const struct pdu *reply)
 static bool only_in(const struct reading *readings, size_t count, size_t index, struct span span)
 {
     for (size_t i = 0; i < count; i++)
-        if (span_contains(readings[i].span, span) != (i == index))
+        if (!readings[i].is_whole && span_contains(readings[i].span, span) != (i == index))
             return false;
     return true;
 }
@@ -126,7 +126,8 @@ static bool divide(struct read_plan *plan)
 bool read_plan_take(struct read_plan *plan, const struct pdu *reply)
 {
     assert(plan->done < plan->count);
-    if (plan->profile && reading_is_refused(reply) && divide(plan))
+    bool may_divide = plan->profile && !plan->readings[plan->done].is_whole;
+    if (may_divide && reading_is_refused(reply) && divide(plan))
         return true;
     return reading_take(&plan->readings[plan->done++], reply);
 }

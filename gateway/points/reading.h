@@ -10,8 +10,9 @@
 
 struct reading {
     struct span span;
-    bool valid;   /* `data` has been filled in */
-    bool written; /* it is what was last written to the span, not what reading it gives */
+    bool valid;    /* `data` has been filled in */
+    bool written;  /* it is what was last written to the span, not what reading it gives */
+    bool is_whole; /* it is wanted for its own sake, so a plan never divides it */
     uint8_t data[PDU_DATA_MAX];
 };
 

@@ -6,7 +6,9 @@
 
 struct store {
     const struct values_config *config;
-    struct sample *units[UNIT_COUNT]; /* by point; one that is not polled has no `text` */
+    struct sample *units[UNIT_COUNT];      /* by point; one that is not polled has no `text` */
+    struct span_sample *spans[UNIT_COUNT]; /* parallel to the unit's polled spans */
+    time_us heard_at[UNIT_COUNT];
     char *texts;
     struct past_value *pasts;
     size_t past_length; /* of each ring */
@@ -50,6 +52,19 @@ static bool take_memory(struct store *store)
     return store->texts && store->pasts;
 }
 
+static bool add_spans(struct store *store)
+{
+    for (unsigned id = 0; id < UNIT_COUNT; id++) {
+        size_t count = store->config->units[id].span_count;
+        store->heard_at[id] = LONG_AGO;
+        if (count > 0 && !(store->spans[id] = calloc(count, sizeof(struct span_sample))))
+            return false;
+        for (size_t i = 0; i < count; i++)
+            store->spans[id][i].at = LONG_AGO;
+    }
+    return true;
+}
+
 static void share_out(struct store *store)
 {
     char *text = store->texts;
@@ -79,7 +94,7 @@ struct store *store_create(const struct values_config *config)
     if (!store)
         return NULL;
     store->config = config;
-    if (!take_memory(store)) {
+    if (!take_memory(store) || !add_spans(store)) {
         store_destroy(store);
         return NULL;
     }
@@ -91,8 +106,10 @@ void store_destroy(struct store *store)
 {
     if (!store)
         return;
-    for (unsigned id = 0; id < UNIT_COUNT; id++)
+    for (unsigned id = 0; id < UNIT_COUNT; id++) {
         free(store->units[id]);
+        free(store->spans[id]);
+    }
     free(store->texts);
     free(store->pasts);
     free(store);
@@ -145,7 +162,8 @@ void store_put(struct store *store, uint8_t unit, const struct point *point,
 {
     struct sample *sample = find(store, unit, point);
     assert(sample);
-    if (!value || !isfinite(value->number)) {
+    sample->is_lacking = !value || !isfinite(value->number);
+    if (sample->is_lacking) {
         sample->at = LONG_AGO;
         sample->is_news = false;
         return;
@@ -165,6 +183,45 @@ void store_miss(struct store *store, uint8_t unit, const struct point *point)
     struct sample *sample = find(store, unit, point);
     assert(sample);
     sample->is_news = false;
+}
+
+void store_refuse(struct store *store, uint8_t unit, const struct point *point)
+{
+    store_miss(store, unit, point);
+    find(store, unit, point)->is_lacking = true;
+}
+
+static struct span_sample *find_span(const struct store *store, uint8_t unit, struct span span)
+{
+    const struct unit_values *values = &store->config->units[unit];
+    for (size_t i = 0; i < values->span_count; i++)
+        if (span_equal(values->spans[i].span, span))
+            return &store->spans[unit][i];
+    return NULL;
+}
+
+const struct span_sample *store_span(const struct store *store, uint8_t unit, struct span span)
+{
+    return find_span(store, unit, span);
+}
+
+void store_put_span(struct store *store, uint8_t unit, struct span span, const uint8_t *data,
+                    time_us at)
+{
+    struct span_sample *sample = find_span(store, unit, span);
+    assert(sample);
+    sample->at = at;
+    memcpy(sample->data, data, span_bytes(span));
+}
+
+time_us store_heard_at(const struct store *store, uint8_t unit)
+{
+    return store->heard_at[unit];
+}
+
+void store_hear(struct store *store, uint8_t unit, time_us at)
+{
+    store->heard_at[unit] = time_max(store->heard_at[unit], at);
 }
 
 void store_visit_past(const struct store *store, const struct sample *sample,
@@ -204,6 +261,13 @@ bool points_are_alike(const struct point *a, const struct point *b)
 
 void store_inherit(struct store *store, const struct store *former, uint8_t unit)
 {
+    store->heard_at[unit] = former->heard_at[unit];
+    for (size_t i = 0; i < store->config->units[unit].span_count; i++) {
+        struct span span = store->config->units[unit].spans[i].span;
+        const struct span_sample *old = find_span(former, unit, span);
+        if (old)
+            store->spans[unit][i] = *old;
+    }
     if (!store->units[unit] || !former->units[unit])
         return;
     const struct profile *profile = store->config->units[unit].profile;
@@ -216,6 +280,7 @@ void store_inherit(struct store *store, const struct store *former, uint8_t unit
         if (!sample || !old || !points_are_alike(point, namesake))
             continue;
         sample->at = old->at;
+        sample->is_lacking = old->is_lacking;
         sample->kind = old->kind;
         sample->number = old->number;
         memcpy(sample->text, old->text, text_size(point));

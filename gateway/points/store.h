@@ -22,6 +22,7 @@ struct sample {
     time_us at;          /* when its request went on the wire; LONG_AGO if there is no value */
     time_us lifetime_us; /* once it is older, it is stale */
     bool is_news;        /* its poll's latest step brought it */
+    bool is_lacking;     /* the device has refused it, or has marked it as having no value */
     enum value_kind kind;
     double number; /* finite, unless it is a text */
     char *text;    /* as struct value has it */
@@ -46,6 +47,12 @@ static inline bool sample_is_due(const struct sample *sample, time_us now)
     return sample->is_news && sample_is_fresh(sample, now);
 }
 
+/* The newest reply to the read of a polled span. */
+struct span_sample {
+    time_us at; /* as a sample's */
+    uint8_t data[PDU_DATA_MAX];
+};
+
 struct store;
 
 /* NULL if memory ran out. */
@@ -67,6 +74,18 @@ void store_put(struct store *store, uint8_t unit, const struct point *point,
 
 /* A poll has not reached the point, so what it has goes on ageing. */
 void store_miss(struct store *store, uint8_t unit, const struct point *point);
+
+/* The device refuses to give the point. What it has goes on ageing. */
+void store_refuse(struct store *store, uint8_t unit, const struct point *point);
+
+/* NULL if the unit has no such polled span. */
+const struct span_sample *store_span(const struct store *store, uint8_t unit, struct span span);
+void store_put_span(struct store *store, uint8_t unit, struct span span, const uint8_t *data,
+                    time_us at);
+
+/* When the newest poll went out that the unit answered, if only with an exception; or LONG_AGO. */
+time_us store_heard_at(const struct store *store, uint8_t unit);
+void store_hear(struct store *store, uint8_t unit, time_us at);
 
 /* Visits a sample's past, oldest first. A NaN marks where its values had gone stale. */
 void store_visit_past(const struct store *store, const struct sample *sample,

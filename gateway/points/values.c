@@ -12,6 +12,9 @@ static time_us next_period_us(const struct unit_values *unit, time_us after_us)
     for (size_t i = 0; unit->periods_us && i < unit->profile->point_count; i++)
         if (unit->periods_us[i] > after_us)
             next_us = time_min(next_us, unit->periods_us[i]);
+    for (size_t i = 0; i < unit->span_count; i++)
+        if (unit->spans[i].period_us > after_us)
+            next_us = time_min(next_us, unit->spans[i].period_us);
     return next_us;
 }
 
@@ -121,7 +124,7 @@ static void begin_if_due(struct values *values, struct poll *poll, time_us now)
 
 static void advance(struct values *values, struct poll *poll, time_us now)
 {
-    if (poll_store(poll, values->store, values->virtuals, now))
+    if (poll_store(poll, values->store, values->virtuals, now) && poll->point_count > 0)
         values->observer.polled(values->observer.context, poll);
     if (poll_round_is_over(poll)) {
         list_remove(&poll->in_round);

@@ -13,7 +13,7 @@
 
 struct values_observer {
     struct notes notes;
-    /* A poll has stored some values, or ended a round without. It may only read. */
+    /* A poll of points has stored some values, or ended a round without. It may only read. */
     void (*polled)(void *context, const struct poll *poll);
     void *context;
 };

@@ -29,8 +29,10 @@ struct virtual_units *virtual_create(const struct values_config *config, const s
             continue;
         struct virtual_unit *unit = &units->units[id];
         unit->address_noted_at = unit->failure_noted_at = LONG_AGO;
-        unit->written = calloc(config->units[id].profile->point_count + 1, sizeof *unit->written);
-        if (!unit->written) {
+        size_t room = config->units[id].profile->point_count + 1;
+        unit->written = calloc(room, sizeof *unit->written);
+        unit->was_raised = calloc(room, sizeof *unit->was_raised);
+        if (!unit->written || !unit->was_raised) {
             virtual_destroy(units);
             return NULL;
         }
@@ -40,8 +42,10 @@ struct virtual_units *virtual_create(const struct values_config *config, const s
 
 void virtual_destroy(struct virtual_units *units)
 {
-    for (unsigned id = 0; units && id < UNIT_COUNT; id++)
+    for (unsigned id = 0; units && id < UNIT_COUNT; id++) {
         free(units->units[id].written);
+        free(units->units[id].was_raised);
+    }
     free(units);
 }
 
@@ -63,10 +67,14 @@ void virtual_inherit(struct virtual_units *units, const struct virtual_units *fo
         const struct profile *old_profile = former->config->units[id].profile;
         for (size_t i = 0; i < old_profile->point_count; i++) {
             const struct point *was = &old_profile->points[i];
-            const struct point *point =
-                old->written[i].is_set ? profile_point(profile, was->caption.name) : NULL;
-            if (point && points_are_alike(point, was))
-                unit->written[point_index(profile, point)] = old->written[i];
+            bool has_past = old->written[i].is_set || old->was_raised[i];
+            const struct point *point = has_past ? profile_point(profile, was->caption.name) : NULL;
+            if (!point || !points_are_alike(point, was))
+                continue;
+            size_t index = point_index(profile, point);
+            unit->written[index] = old->written[i];
+            unit->was_raised[index] =
+                old->was_raised[i] && units->config->units[id].mappings[index].kind == MAP_DEFAULT;
         }
     }
 }
@@ -121,24 +129,64 @@ static unsigned layer_of(const struct point *point, const struct mapping *mappin
     return 2U * is_mapped + (point->encoding.bit_count > 0);
 }
 
-static enum exception fill(struct virtual_units *units, uint8_t id, struct reading *block,
-                           time_us now)
+/* The point whose raise applies to this one: the one that scales it, or else itself. */
+static size_t exponent_index(const struct profile *profile, const struct point *point)
 {
-    const struct unit_values *unit = &units->config->units[id];
+    return point_index(profile, point->scale.point ? point->scale.point : point);
+}
+
+static bool comes_without_exponent(const struct point *point, const struct reading *block)
+{
+    return point->scale.point && !span_contains(block->span, point->scale.point->span);
+}
+
+/* Stops at the first point that fails, and leaves that in `rendering`. A master that reads a value
+ * without its exponent relies on one that it read earlier, which may have been a raised one. */
+static bool fill_at(struct rendering *rendering, const uint8_t *raises, struct reading *block)
+{
+    const struct rendering start = *rendering;
+    const struct unit_values *unit = &start.units->config->units[start.unit];
     for (unsigned layer = 0; layer < LAYERS; layer++) {
         for (size_t i = 0; i < unit->profile->point_count; i++) {
             const struct point *point = &unit->profile->points[i];
             if (!span_overlaps(point->span, block->span) || point->access == ACCESS_WRITE_ONLY ||
                 layer_of(point, &unit->mappings[i]) != layer)
                 continue;
-            struct rendering rendering = {units, id, point, now, .at = now};
+            size_t exponent = exponent_index(unit->profile, point);
+            *rendering = start;
+            rendering->point = point;
+            rendering->raise = raises[exponent];
+            if (start.units->units[start.unit].was_raised[exponent] &&
+                comes_without_exponent(point, block)) {
+                rendering->lack = LACK_EXPONENT;
+                return false;
+            }
             uint8_t data[PDU_DATA_MAX];
             virtual_point_take(point, block, data);
-            if (!virtual_point_render(&rendering, data))
-                return fail_read(units, &rendering);
+            if (!virtual_point_render(rendering, data))
+                return false;
             virtual_point_place(point, data, block);
         }
     }
+    return true;
+}
+
+/* An exponent rises as far as the values in the same reply need. */
+static enum exception fill(struct virtual_units *units, uint8_t id, struct reading *block,
+                           time_us now)
+{
+    const struct profile *profile = units->config->units[id].profile;
+    uint8_t raises[PROFILE_POINTS_MAX] = {0};
+    for (;;) {
+        struct rendering rendering = {units, id, .now = now, .at = now};
+        if (fill_at(&rendering, raises, block))
+            break;
+        if (!virtual_point_may_raise(&rendering) || comes_without_exponent(rendering.point, block))
+            return fail_read(units, &rendering);
+        raises[exponent_index(profile, rendering.point)]++;
+    }
+    for (size_t i = 0; i < profile->point_count; i++)
+        units->units[id].was_raised[i] |= raises[i] > 0;
     return EXCEPTION_NONE;
 }
 
@@ -146,6 +194,13 @@ static enum exception answer_read(struct virtual_units *units, uint8_t id, struc
                                   struct pdu *reply, time_us now)
 {
     const struct profile *profile = units->config->units[id].profile;
+    pdu_make_data(reply, span);
+    if (profile->input_is_holding && span.table == TABLE_INPUT)
+        span.table = TABLE_HOLDING;
+    if (span_equal(span, profile->lone_read.span)) {
+        word_put(reply->bytes + 2, profile->lone_read.value);
+        return EXCEPTION_NONE;
+    }
     unsigned end = readable_until(profile, span);
     if (end < span_end(span)) {
         char why[FAULT_TEXT_MAX];
@@ -160,7 +215,6 @@ static enum exception answer_read(struct virtual_units *units, uint8_t id, struc
     struct reading block = {span, .valid = true};
     units->units[id].reads++;
     enum exception code = fill(units, id, &block, now);
-    pdu_make_data(reply, span);
     memcpy(reply->bytes + 2, block.data, span_bytes(span));
     return code;
 }
@@ -185,7 +239,7 @@ static bool takes_write(const struct unit_values *unit, struct span span)
 }
 
 /* What a write gives a point, at the scale that it writes too or else at the present one. False if
- * the point does not allow that value. */
+ * the point does not allow that value, or if the master may have another scale in mind. */
 static bool decode_write(const struct virtual_units *units, uint8_t id, const struct point *point,
                          const struct reading *write, struct value *value, time_us now)
 {
@@ -194,8 +248,9 @@ static bool decode_write(const struct virtual_units *units, uint8_t id, const st
     uint8_t data[PDU_DATA_MAX];
     char error[VALUE_ERROR_SIZE];
     factor.written = false;
-    if (point->scale.point && !span_contains(write->span, point->scale.point->span) &&
-        !virtual_point_scale(&rendering, &factor))
+    size_t exponent = exponent_index(units->config->units[id].profile, point);
+    if (comes_without_exponent(point, write) &&
+        (units->units[id].was_raised[exponent] || !virtual_point_scale(&rendering, &factor)))
         return false;
     virtual_point_take(point, write, data);
     return point_decode_registers(point, data, &factor, 1, value) &&
@@ -207,8 +262,11 @@ static enum exception answer_write(struct virtual_units *units, uint8_t id,
 {
     const struct unit_values *unit = &units->config->units[id];
     if (!takes_write(unit, write->span))
-        return refuse_address(units, id, write->span,
-                              "only points mapped from writes can be written, and only whole", now);
+        return refuse_address(
+            units, id, write->span,
+            "only points mapped from writes can be written, and only whole; nothing "
+            "is passed on to a device",
+            now);
     for (int is_checked = false; is_checked <= true; is_checked++) { /* all of it, or none */
         for (size_t i = 0; i < unit->profile->point_count; i++) {
             struct written_value written = {.is_set = true, .at = now};
@@ -308,8 +366,8 @@ struct virtual_stats virtual_stats(const struct virtual_units *units, uint8_t un
     for (size_t i = 0; i < profile->point_count; i++) {
         struct rendering rendering = {units, unit, &profile->points[i], now, .at = now};
         uint8_t data[PDU_DATA_MAX] = {0};
-        if (rendering.point->access != ACCESS_WRITE_ONLY &&
-            !virtual_point_render(&rendering, data) && stats.missing++ == 0)
+        if (rendering.point->access != ACCESS_WRITE_ONLY && !virtual_point_fit(&rendering, data) &&
+            stats.missing++ == 0)
             virtual_point_explain(&rendering, stats.cause);
     }
     return stats;

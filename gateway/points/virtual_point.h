@@ -12,6 +12,7 @@ struct written_value {
 
 struct virtual_unit {
     struct written_value *written; /* by point; NULL unless the unit is virtual */
+    bool *was_raised; /* by point: a master has been given this exponent above its default */
     uint64_t reads, failed_reads;
     time_us address_noted_at, failure_noted_at;
 };
@@ -31,21 +32,32 @@ struct rendering {
     time_us now;
 
     time_us at; /* of its oldest source so far; start with `now` */
+    unsigned
+        raise; /* Its exponent, or the point itself if it is one, is so far above its default. */
     enum lack {
         LACK_NONE,
-        LACK_SOURCE,
+        LACK_SOURCE,    /* A source is stale. */
+        LACK_AT_SOURCE, /* A source answers, but has no such value. */
         LACK_WRITE,
         LACK_ARITHMETIC,
-        LACK_SCALE,
+        LACK_SCALE, /* Another scale may mend this one and those below. */
         LACK_ROOM,
+        LACK_EXPONENT, /* It was read without an exponent that is known to change. */
     } lack;
-    const struct term *source; /* for LACK_SOURCE */
+    const struct term *source; /* for the first two, unless the point is raw */
     double number;             /* for LACK_ROOM */
 };
 
 /* Stores the point's value in `data`, its registers (one for a coil). A bit field leaves the other
  * bits as they are. False, with `lack` set, if it has no value. */
 bool virtual_point_render(struct rendering *rendering, uint8_t *data);
+
+/* The same, at the lowest exponent at which the value fits. */
+bool virtual_point_fit(struct rendering *rendering, uint8_t *data);
+
+/* After a failed rendering: true if a higher exponent may mend it, and nothing is mapped to that.
+ */
+bool virtual_point_may_raise(const struct rendering *rendering);
 
 /* Renders the point that scales this one, if there is one; `reading` is valid if there is. */
 bool virtual_point_scale(struct rendering *rendering, struct reading *reading);

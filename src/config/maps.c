@@ -1,208 +1,264 @@
 /* A virtual unit's `map` lines. Each point takes the first that applies of: a line that names it,
- * a `* from unit` or `* from writes`, its default or no_value, and `* from 0`. */
-#include "gateway/base/number.h"
-#include "src/config/types.h"
+ * its profile's `virtual` key, a `* from unit` or `* from writes`, a `fallback` on such a unit, its
+ * default or no_value, and `* from 0`. */
+#include "src/config/serial_number.h"
 #include "src/config/values.h"
-#include "src/ini/text.h"
 
-#include <math.h>
+#include <stdlib.h>
 #include <string.h>
-
-static bool read_map(const struct option_row *row, const struct entry *entry, void *field)
-{
-    (void)row;
-    static const char from[] = "from ";
-    size_t length = strcspn(entry->value, " ");
-    const char *rest = entry->value + length + strspn(entry->value + length, " ");
-    if (strncasecmp(rest, from, strlen(from)) != 0)
-        return entry_error(entry, "expected POINT from SOURCE, such as power from 1:power");
-    rest += strlen(from);
-    struct map_line line = {entry, arena_text(entry->source->arena, entry->value, length),
-                            rest + strspn(rest, " ")};
-    *(struct map_line *)array_add(entry->source->arena, field, sizeof line) = line;
-    return true;
-}
-
-const struct option_type option_map = {read_map, NULL, true};
 
 struct mapper {
     struct draft *draft;
+    unsigned id;
     const struct profile *profile;
     struct mapping *mappings;
-    unsigned lines[PROFILE_POINTS_MAX]; /* the one that maps each point, or 0 */
+    struct origin {
+        const char *words; /* for the register map; NULL until the point is mapped */
+        unsigned line;     /* that names the point, or 0 */
+    } * origins;
+    struct array rows; /* of struct map_row */
     bool rest_is_zero;
 };
 
-static bool is_text(const struct point *point)
+static bool is_mapped(const struct mapper *mapper, const struct point *point)
 {
-    return point->encoding.type == VALUE_TEXT;
+    return mapper->origins[point_index(mapper->profile, point)].words;
 }
 
-static void set_mapping(struct mapper *mapper, const struct map_line *line,
-                        const struct point *point, struct mapping mapping)
+static void set_mapping(struct mapper *mapper, const struct point *point, struct mapping mapping,
+                        const char *words)
 {
     mapper->mappings[point_index(mapper->profile, point)] = mapping;
-    mapper->lines[point_index(mapper->profile, point)] = line->entry->line;
+    mapper->origins[point_index(mapper->profile, point)].words = words;
 }
 
-static bool check_source(const struct entry *entry, const struct point *target,
-                         const struct term *term, bool is_alone)
+static const char *describe(const struct map_line *line, const char *source)
 {
-    const struct point *source = term->point;
-    const char *name = source->caption.name;
-    if (source->access == ACCESS_WRITE_ONLY)
-        return entry_error(entry, "%u:%s is write-only", term->unit, name);
-    if (is_text(source) != is_text(target))
-        return entry_error(entry, "%u:%s is %s text, and %s is %s", term->unit, name,
-                           is_text(source) ? "a" : "no", target->caption.name,
-                           is_text(target) ? "one" : "not");
-    if (is_alone && *source->unit && *target->unit && strcmp(source->unit, target->unit) != 0)
-        source_warn(entry->source, entry->line,
-                    "%s is in %s, but %u:%s is in %s; map it with the factor between them",
-                    target->caption.name, target->unit, term->unit, name, source->unit);
-    return true;
+    return arena_format(line->entry->source->arena, "from %s%s%s", source,
+                        line->stand_in ? " else " : "", line->stand_in ? line->stand_in : "");
 }
 
-static bool look_up_sources(struct mapper *mapper, const struct entry *entry,
-                            const struct point *target, struct term *terms, size_t count)
+static void add_row(struct mapper *mapper, struct map_row row)
 {
-    for (struct term *term = terms; term < terms + count; term++) {
-        if (term->kind != TERM_POINT)
-            continue;
-        const char *name = arena_text(&mapper->draft->arena, term->name, term->name_length);
-        term->point = values_find_point(mapper->draft, entry, term->unit, name);
-        if (!term->point || !check_source(entry, target, term, count == 1))
-            return false;
-    }
-    return true;
+    *(struct map_row *)array_add(&mapper->draft->arena, &mapper->rows, sizeof row) = row;
 }
 
-static double unknown(void *has_points, const struct term *term)
+/* `points` are those that block_make_profile() made for the line. */
+static void map_addresses(struct mapper *mapper, const struct map_line *line,
+                          const struct point *points)
 {
-    (void)term;
-    *(bool *)has_points = true;
-    return NAN;
-}
-
-/* A scale that comes from another point is known only later. */
-static bool can_hold(const struct point *point, double number)
-{
-    const struct scale *scale = &point->scale;
-    double min, max, raw = (number - scale->offset) * scale->denominator / scale->numerator;
-    encoding_limits(&point->encoding, &min, &max);
-    return scale->point || (number_round(raw) >= min && number_round(raw) <= max);
-}
-
-static void map_expression(struct mapper *mapper, const struct map_line *line,
-                           const struct point *point)
-{
-    struct arena *arena = &mapper->draft->arena;
-    struct term terms[EXPRESSION_TERMS_MAX];
-    struct expression_error error;
-    size_t count = expression_parse(line->source, terms, &error);
-    if (count == 0) {
-        entry_error(line->entry, "%s, at %s", error.cause,
-                    *error.at ? arena_format(arena, "\"%s\"", text_excerpt(arena, error.at))
-                              : "the end");
+    struct mapping mapping = {0};
+    if (!map_source_read(mapper->draft, line, points, &mapping) ||
+        !map_stand_in_read(line, points, &mapping))
         return;
-    }
-    bool has_points = false;
-    double constant = expression_evaluate((struct expression){terms, count}, unknown, &has_points);
-    if (isnan(constant) && !has_points)
-        entry_error(line->entry, "this divides by zero, or overflows");
-    else if (is_text(point) && (count > 1 || !has_points))
-        entry_error(line->entry, "%s is a text: map it from one UNIT:POINT, or from \"words\"",
-                    point->caption.name);
-    else if (!has_points && !can_hold(point, constant))
-        entry_error(line->entry, "%s cannot hold this", point->caption.name);
-    else if (look_up_sources(mapper, line->entry, point, terms, count))
-        set_mapping(mapper, line, point,
-                    (struct mapping){
-                        MAP_EXPRESSION,
-                        .expression = {arena_copy(arena, terms, count * sizeof *terms), count}});
+    const char *words = describe(
+        line, mapping.kind != MAP_RAW ? line->source
+                                      : arena_format(&mapper->draft->arena, "%u:%s", mapping.unit,
+                                                     phrase_span(mapping.span).text));
+    for (; mapping.offset < line->span.count; mapping.offset++)
+        set_mapping(mapper, &points[mapping.offset], mapping, words);
+    add_row(mapper, (struct map_row){line->span, NULL, words, mapping.kind == MAP_WRITES});
 }
 
-static void map_text(struct mapper *mapper, const struct map_line *line, const struct point *point)
+static bool has_points(struct expression expression)
 {
-    const char *text =
-        text_unquote(arena_text(&mapper->draft->arena, line->source, strlen(line->source)));
-    uint8_t data[PDU_DATA_MAX];
-    char error[VALUE_ERROR_SIZE];
-    if (value_encode(&point->encoding, text, data, error))
-        set_mapping(mapper, line, point, (struct mapping){MAP_TEXT, .text = text});
-    else
-        entry_error(line->entry, "%s %s", point->caption.name, error);
+    for (size_t i = 0; i < expression.count; i++)
+        if (expression.terms[i].kind == TERM_POINT)
+            return true;
+    return false;
 }
 
-static void map_named(struct mapper *mapper, unsigned id, const struct map_line *line)
+static void warn_of_writes(const struct map_line *line, const struct point *point)
 {
-    const struct point *point = values_find_point(mapper->draft, line->entry, id, line->target);
+    source_warn(line->entry->source, line->entry->line,
+                "%s comes from another unit, so it cannot be written here, although its profile "
+                "allows that; write to that unit, or map it from writes",
+                point->caption.name);
+}
+
+static void map_named(struct mapper *mapper, const struct map_line *line)
+{
+    const struct point *point =
+        values_find_point(mapper->draft, line->entry, mapper->id, line->target);
     if (!point)
         return;
-    unsigned earlier = mapper->lines[point_index(mapper->profile, point)];
-    if (earlier)
-        entry_error(line->entry, "%s is already mapped on line %u", point->caption.name, earlier);
-    else if (keyword_is(line->source, "writes"))
-        set_mapping(mapper, line, point, (struct mapping){.kind = MAP_WRITES});
-    else if (is_text(point) && strchr("\"'", *line->source))
-        map_text(mapper, line, point);
-    else
-        map_expression(mapper, line, point);
-}
-
-static void map_namesakes(struct mapper *mapper, const struct map_line *line, const char *unit_text)
-{
-    unsigned id;
-    if (!parse_number(line->entry, unit_text, 0, UNIT_COUNT - 1, &id))
-        return;
-    const struct profile *theirs = mapper->draft->settings.units[id].profile;
-    if (!theirs) {
-        values_find_point(mapper->draft, line->entry, id, ""); /* which says so */
+    struct origin *origin = &mapper->origins[point_index(mapper->profile, point)];
+    struct mapping mapping = {0};
+    if (origin->line) {
+        entry_error(line->entry, "%s is already mapped on line %u", point->caption.name,
+                    origin->line);
         return;
     }
-    size_t shared = 0;
+    origin->line = line->entry->line;
+    if (map_source_read(mapper->draft, line, point, &mapping) &&
+        map_stand_in_read(line, point, &mapping))
+        set_mapping(mapper, point, mapping, describe(line, line->source));
+    if (point->access != ACCESS_READ_ONLY && has_points(mapping.expression))
+        warn_of_writes(line, point);
+}
+
+static void map_own_number(struct mapper *mapper, const struct point *point, unsigned number,
+                           const char *what)
+{
+    struct arena *arena = &mapper->draft->arena;
+    const char *text = arena_format(arena, "%u", number);
+    uint8_t data[PDU_DATA_MAX] = {0};
+    char error[VALUE_ERROR_SIZE];
+    if (!value_encode(&point->encoding, text, data, error))
+        section_error(mapper->draft->units[mapper->id]->section, "profile",
+                      "%s cannot hold %s, %s; map a value to it", point->caption.name, what, text);
+    set_mapping(mapper, point, (struct mapping){MAP_TEXT, .text = text},
+                arena_format(arena, "%s, %s", text, what));
+}
+
+static void map_default(struct mapper *mapper, const struct point *point)
+{
+    set_mapping(mapper, point, (struct mapping){.kind = MAP_DEFAULT},
+                point->default_value
+                    ? arena_format(&mapper->draft->arena, "%s, its default", point->default_value)
+                    : "no value");
+}
+
+static void map_role(struct mapper *mapper, const struct point *point)
+{
+    if (point->role == VIRTUAL_CONSTANT)
+        map_default(mapper, point);
+    else if (point->role == VIRTUAL_SETTING)
+        set_mapping(mapper, point, (struct mapping){MAP_WRITES, .keeps = true}, "from writes keep");
+    else if (point->role == VIRTUAL_SERIAL)
+        map_own_number(mapper, point, serial_number_of(mapper->id), "this unit's serial number");
+    else if (point->role == VIRTUAL_ADDRESS)
+        map_own_number(mapper, point, mapper->id, "this unit's ID");
+}
+
+/* Finds the expression's points by name in the unit. False if it lacks one. Where this unit already
+ * shows such a point, that is taken, so that a sum agrees with the parts beside it. */
+static bool bind(struct mapper *mapper, unsigned id, struct expression *expression)
+{
+    struct arena *arena = &mapper->draft->arena;
+    struct term *terms = arena_copy(arena, expression->terms, expression->count * sizeof *terms);
+    expression->terms = terms;
+    for (struct term *term = terms; term < terms + expression->count; term++) {
+        if (term->kind != TERM_POINT)
+            continue;
+        term->unit = (uint8_t)id;
+        term->point = profile_point(mapper->draft->settings.units[id].profile,
+                                    arena_text(arena, term->name, term->name_length));
+        if (!term->point || term->point->access == ACCESS_WRITE_ONLY)
+            return false;
+        const struct point *own = profile_point(mapper->profile, term->point->caption.name);
+        if (own && is_mapped(mapper, own)) {
+            term->unit = (uint8_t)mapper->id;
+            term->point = own;
+        }
+    }
+    return true;
+}
+
+/* A point's constant fallback also serves where the source has its name, but not its value. */
+static bool map_by_names(struct mapper *mapper, const struct map_line *line, unsigned id,
+                         const struct point *point, struct expression expression, const char *words)
+{
+    if (!bind(mapper, id, &expression))
+        return false;
+    struct mapping mapping = {MAP_EXPRESSION, .expression = expression};
+    for (const struct term *term = expression.terms; expression.count-- > 0; term++)
+        if (term->kind == TERM_POINT)
+            map_term_suits(line->entry, point, term, mapping.expression.count == 1);
+    for (size_t i = 0; i < point->fallback_count && !mapping.fallback; i++)
+        map_constant_read(line->entry, point, point->fallbacks[i].expression, &mapping.fallback);
+    map_stand_in_read(line, point, &mapping);
+    set_mapping(mapper, point, mapping, words);
+    return true;
+}
+
+static void map_namesakes(struct mapper *mapper, const struct map_line *line, unsigned id)
+{
+    size_t shared = 0, writable = 0;
     for (size_t i = 0; i < mapper->profile->point_count; i++) {
         const struct point *point = &mapper->profile->points[i];
-        struct term term = {TERM_POINT, .unit = (uint8_t)id,
-                            .point = profile_point(theirs, point->caption.name)};
-        shared += term.point != NULL;
-        if (mapper->lines[i] || !term.point || term.point->access == ACCESS_WRITE_ONLY ||
-            point->access == ACCESS_WRITE_ONLY || !check_source(line->entry, point, &term, true))
+        const char *name = point->caption.name;
+        struct term term = {TERM_POINT, .name = name, .name_length = strlen(name)};
+        if (!profile_point(mapper->draft->settings.units[id].profile, name))
             continue;
-        struct expression alone = {arena_copy(&mapper->draft->arena, &term, sizeof term), 1};
-        set_mapping(mapper, line, point, (struct mapping){MAP_EXPRESSION, .expression = alone});
+        shared++;
+        const char *words = describe(line, arena_format(&mapper->draft->arena, "%u:%s", id, name));
+        if (!is_mapped(mapper, point) && point->access != ACCESS_WRITE_ONLY &&
+            map_by_names(mapper, line, id, point, (struct expression){&term, 1}, words) &&
+            point->access == ACCESS_READ_WRITE && writable++ == 0)
+            warn_of_writes(line, point);
     }
     if (shared == 0)
         source_warn(line->entry->source, line->entry->line,
                     "unit %u has no point of the same name as one of this unit's", id);
 }
 
-static void map_rest(struct mapper *mapper, const struct map_line *line)
+static void map_fallbacks(struct mapper *mapper, const struct map_line *line, unsigned id)
 {
-    struct words words = parse_words(line->entry, line->source);
-    if (words.count == 2 && keyword_is(words.at[0], "unit")) {
-        map_namesakes(mapper, line, words.at[1]);
-    } else if (strcmp(line->source, "0") == 0) {
-        mapper->rest_is_zero = true;
-    } else if (keyword_is(line->source, "writes")) {
-        for (size_t i = 0; i < mapper->profile->point_count; i++)
-            if (!mapper->lines[i])
-                set_mapping(mapper, line, &mapper->profile->points[i],
-                            (struct mapping){.kind = MAP_WRITES});
-    } else {
-        entry_error(line->entry, "expected * from unit N, * from writes, or * from 0");
+    struct arena *arena = &mapper->draft->arena;
+    for (size_t i = 0; i < mapper->profile->point_count; i++) {
+        const struct point *point = &mapper->profile->points[i];
+        for (size_t j = 0; j < point->fallback_count && !is_mapped(mapper, point); j++) {
+            const struct fallback *fallback = &point->fallbacks[j];
+            map_by_names(
+                mapper, line, id, point, fallback->expression,
+                has_points(fallback->expression)
+                    ? describe(line, arena_format(arena, "unit %u's %s", id, fallback->text))
+                    : arena_format(arena, "%s, as unit %u lacks it", fallback->text, id));
+        }
     }
 }
 
-static void check_unmapped(struct mapper *mapper, const struct section *section)
+static void map_all_from_writes(struct mapper *mapper, const struct map_line *line)
+{
+    for (size_t i = 0; i < mapper->profile->point_count; i++) {
+        const struct point *point = &mapper->profile->points[i];
+        struct mapping mapping = {0};
+        if (is_mapped(mapper, point))
+            continue;
+        if (!map_source_read(mapper->draft, line, point, &mapping) ||
+            !map_stand_in_read(line, point, &mapping))
+            return;
+        set_mapping(mapper, point, mapping, describe(line, line->source));
+    }
+}
+
+/* Returns the unit that the line takes points from, or NONE. */
+static int map_rest(struct mapper *mapper, const struct map_line *line)
+{
+    struct words words = parse_words(line->entry, line->source);
+    unsigned id;
+    if (words.count == 2 && keyword_is(words.at[0], "unit")) {
+        if (!parse_number(line->entry, words.at[1], 0, UNIT_COUNT - 1, &id))
+            return NONE;
+        if (mapper->draft->settings.units[id].profile) {
+            map_namesakes(mapper, line, id);
+            return (int)id;
+        }
+        values_find_point(mapper->draft, line->entry, id, ""); /* which says so */
+    } else if (strcmp(line->source, "0") == 0 && !line->stand_in) {
+        mapper->rest_is_zero = true;
+    } else if (words.count > 0 && keyword_is(words.at[0], "writes")) {
+        map_all_from_writes(mapper, line);
+    } else {
+        entry_error(line->entry, "expected * from unit N, * from writes, or * from 0");
+    }
+    return NONE;
+}
+
+static void map_unmapped(struct mapper *mapper, const struct section *section)
 {
     size_t count = 0;
     const char *first = NULL;
     for (size_t i = 0; i < mapper->profile->point_count; i++) {
         const struct point *point = &mapper->profile->points[i];
-        if (mapper->lines[i] || point->default_value || point->no_value_count > 0)
+        if (is_mapped(mapper, point))
             continue;
-        mapper->mappings[i].kind = MAP_ZERO;
+        if (point->default_value || point->no_value_count > 0) {
+            map_default(mapper, point);
+            continue;
+        }
+        set_mapping(mapper, point, (struct mapping){.kind = MAP_ZERO}, "0");
         if (point->access != ACCESS_WRITE_ONLY && count++ == 0)
             first = point->caption.name;
     }
@@ -217,6 +273,45 @@ static void check_unmapped(struct mapper *mapper, const struct section *section)
                       first);
 }
 
+static void map_points(struct mapper *mapper, const struct unit_draft *unit)
+{
+    const struct map_line *lines = unit->maps.items;
+    int *sources = arena_alloc(&mapper->draft->arena, unit->maps.count + 1, sizeof *sources);
+    for (size_t i = 0; i < unit->maps.count; i++) {
+        if (!lines[i].target)
+            entry_error(lines[i].entry, "a unit with a profile maps points by name; drop the "
+                                        "profile to map addresses");
+        else if (strcmp(lines[i].target, "*") != 0)
+            map_named(mapper, &lines[i]);
+    }
+    for (size_t i = 0; i < mapper->profile->point_count; i++)
+        if (!is_mapped(mapper, &mapper->profile->points[i]))
+            map_role(mapper, &mapper->profile->points[i]);
+    for (size_t i = 0; i < unit->maps.count; i++) {
+        bool is_rest = lines[i].target && strcmp(lines[i].target, "*") == 0;
+        sources[i] = is_rest ? map_rest(mapper, &lines[i]) : NONE;
+    }
+    for (size_t i = 0; i < unit->maps.count; i++)
+        if (sources[i] != NONE)
+            map_fallbacks(mapper, &lines[i], (unsigned)sources[i]);
+    if (mapper->draft->source.error_count) /* A point may only seem to lack its line. */
+        return;
+    map_unmapped(mapper, unit->section);
+    for (size_t i = 0; i < mapper->profile->point_count; i++) {
+        const struct point *point = &mapper->profile->points[i];
+        add_row(mapper, (struct map_row){point->span, point->caption.name, mapper->origins[i].words,
+                                         mapper->mappings[i].kind == MAP_WRITES});
+    }
+}
+
+static void map_block(struct mapper *mapper, const struct unit_draft *unit)
+{
+    const struct map_line *lines = unit->maps.items;
+    const struct point *points = mapper->profile->points;
+    for (size_t i = 0; i < unit->maps.count; points += lines[i++].span.count)
+        map_addresses(mapper, &lines[i], points);
+}
+
 static void check_keys(const struct section *section)
 {
     static const char *const allowed[] = {"name", "profile", "max_age", "map", "poll"};
@@ -228,30 +323,38 @@ static void check_keys(const struct section *section)
         if (entry->valid && i == COUNT_OF(allowed))
             entry_error(entry, "a unit with map lines is virtual: it has no bus and no device");
     }
-    if (!section_find(section, "profile"))
-        section_error(section, "map", "needs a profile, which says what registers the unit shows");
     if (!section_find(section, "max_age"))
         section_error(section, NULL,
                       "needs max_age, such as 5s: how old a value may be and still be served");
 }
 
+static int compare_rows(const void *left, const void *right)
+{
+    const struct map_row *a = left, *b = right;
+    if (a->span.table != b->span.table)
+        return (int)a->span.table - (int)b->span.table;
+    if (a->span.first != b->span.first)
+        return (int)a->span.first - (int)b->span.first;
+    return strcmp(a->point, b->point); /* A block's rows never overlap. */
+}
+
 struct mapping *maps_resolve(struct draft *draft, unsigned id)
 {
     const struct unit_draft *unit = draft->units[id];
-    const struct map_line *lines = unit->maps.items;
     check_keys(unit->section);
     if (!unit->profile)
         return NULL;
-    struct mapper mapper = {.draft = draft, .profile = unit->profile};
-    mapper.mappings =
-        arena_alloc(&draft->arena, unit->profile->point_count + 1, sizeof *mapper.mappings);
-    for (size_t i = 0; i < unit->maps.count; i++)
-        if (strcmp(lines[i].target, "*") != 0)
-            map_named(&mapper, id, &lines[i]);
-    for (size_t i = 0; i < unit->maps.count; i++)
-        if (strcmp(lines[i].target, "*") == 0)
-            map_rest(&mapper, &lines[i]);
-    if (!draft->source.error_count) /* or a point may only seem to lack its line */
-        check_unmapped(&mapper, unit->section);
+    size_t room = unit->profile->point_count + 1;
+    struct mapper mapper = {draft, id, unit->profile,
+                            arena_alloc(&draft->arena, room, sizeof *mapper.mappings),
+                            .origins = arena_alloc(&draft->arena, room, sizeof *mapper.origins)};
+    if (unit->profile_name)
+        map_points(&mapper, unit);
+    else
+        map_block(&mapper, unit);
+    if (mapper.rows.count > 0)
+        qsort(mapper.rows.items, mapper.rows.count, sizeof(struct map_row), compare_rows);
+    draft->settings.units[id].map = mapper.rows.items;
+    draft->settings.units[id].map_count = mapper.rows.count;
     return mapper.mappings;
 }

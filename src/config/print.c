@@ -90,7 +90,9 @@ static void print_unit(const struct draft *draft, unsigned id, bool is_short, FI
 
 static void print_virtual_unit(const struct unit_draft *unit, unsigned id, FILE *out)
 {
-    fprintf(out, "\n[unit %u]\nprofile = %s\n", id, unit->profile->name);
+    fprintf(out, "\n[unit %u]\n", id);
+    if (unit->profile_name)
+        fprintf(out, "profile = %s\n", unit->profile->name);
     if (unit->name)
         fprintf(out, "name = %s\n", unit->name);
 }
@@ -200,7 +202,7 @@ static void print_waits(const struct draft *draft, bool is_short, FILE *out)
         out);
 }
 
-bool settings_print_unit(const struct settings *settings, unsigned id, bool is_short, FILE *out)
+static bool print_keys(const struct settings *settings, unsigned id, bool is_short, FILE *out)
 {
     const struct draft *draft = (const struct draft *)settings;
     const struct unit_draft *unit = draft->units[id];
@@ -216,14 +218,23 @@ bool settings_print_unit(const struct settings *settings, unsigned id, bool is_s
     return true;
 }
 
+bool settings_print_unit(const struct settings *settings, unsigned id, bool is_short, FILE *out)
+{
+    bool is_known = print_keys(settings, id, is_short, out);
+    values_print_map(settings, id, is_short, out);
+    return is_known;
+}
+
 static void print_all(const struct settings *settings, bool is_short, FILE *out)
 {
     const struct draft *draft = (const struct draft *)settings;
     print_sections(draft, is_short, out);
     for (unsigned id = 0; id < UNIT_COUNT; id++)
         if (draft->units[id])
-            settings_print_unit(settings, id, is_short, out);
+            print_keys(settings, id, is_short, out);
     print_unit_map(&settings->gateway, out);
+    for (unsigned id = 0; id < UNIT_COUNT; id++)
+        values_print_map(settings, id, is_short, out);
     sharing_print_stops(draft, out);
     print_waits(draft, is_short, out);
 }

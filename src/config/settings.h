@@ -150,9 +150,19 @@ struct mqtt_settings {
 /* By enum priority, as the file spells them; ends with NULL. */
 extern const char *const priority_names[];
 
+/* One line of a virtual unit's register map, for people. */
+struct map_row {
+    struct span span;
+    const char *point; /* NULL in a block, which has no profile of the user's */
+    const char *source;
+    bool is_writable;
+};
+
 struct unit_settings {
     const char *name;              /* or NULL */
     const struct profile *profile; /* or NULL */
+    const struct map_row *map;     /* by address, if the unit is virtual */
+    size_t map_count;
 };
 
 struct settings {

@@ -47,7 +47,35 @@ struct planner {
     struct draft *draft;
     time_us *periods_us[UNIT_COUNT]; /* by point, or NULL */
     size_t count;                    /* of polled points */
+    struct array spans[UNIT_COUNT];  /* of struct polled_span */
+    time_us online_us[UNIT_COUNT];   /* how often `online` needs to hear the unit, or 0 */
 };
+
+/* A period of 0 stands for none. */
+static void shorten(time_us *period_us, time_us wanted_us)
+{
+    *period_us = *period_us == 0 ? wanted_us : time_min(*period_us, wanted_us);
+}
+
+static void poll_span_within(struct planner *planner, unsigned id, struct span span,
+                             time_us period_us)
+{
+    struct array *spans = &planner->spans[id];
+    struct polled_span *polled = spans->items;
+    for (size_t i = 0; i < spans->count; i++) {
+        if (span_equal(polled[i].span, span)) {
+            shorten(&polled[i].period_us, period_us);
+            return;
+        }
+    }
+    if (spans->count == POLLED_SPANS_MAX) {
+        source_error(&planner->draft->source, 1, "at most %d ranges can be mapped from unit %u",
+                     POLLED_SPANS_MAX, id);
+        return;
+    }
+    polled = array_add(&planner->draft->arena, spans, sizeof *polled);
+    *polled = (struct polled_span){span, period_us};
+}
 
 static void poll_within(struct planner *planner, unsigned id, const struct point *point,
                         time_us period_us)
@@ -58,7 +86,7 @@ static void poll_within(struct planner *planner, unsigned id, const struct point
             arena_alloc(&planner->draft->arena, profile->point_count, sizeof(time_us));
     time_us *own_us = &planner->periods_us[id][point_index(profile, point)];
     planner->count += *own_us == 0;
-    *own_us = *own_us == 0 ? period_us : time_min(*own_us, period_us);
+    shorten(own_us, period_us);
 }
 
 static void take_poll_line(struct planner *planner, unsigned id, const struct poll_line *line)
@@ -132,8 +160,12 @@ static bool descend(struct descent *descent, struct place place)
 
     descent->path[descent->depth++] = place;
     const struct point *factor = place.point->scale.point;
-    struct expression expression =
-        unit->mappings[point_index(unit->profile, place.point)].expression;
+    const struct mapping *mapping = &unit->mappings[point_index(unit->profile, place.point)];
+    struct expression expression = mapping->expression;
+    if (mapping->kind == MAP_RAW)
+        poll_span_within(descent->planner, mapping->unit, mapping->span, descent->period_us);
+    if (mapping->kind == MAP_ONLINE)
+        shorten(&descent->planner->online_us[mapping->unit], descent->period_us);
     bool good = !factor || descend(descent, (struct place){place.unit, factor});
     for (const struct term *term = expression.terms; good && expression.count-- > 0; term++)
         good =
@@ -151,16 +183,56 @@ static void poll_sources(struct planner *planner, unsigned id)
         time_us own_us = planner->periods_us[id] ? planner->periods_us[id][i] : 0;
         struct descent descent = {planner, own_us ? time_min(own_us, usual_us) : usual_us,
                                   .depth = 0};
-        if (!descend(&descent, (struct place){id, &unit->profile->points[i]}))
+        if (!descend(&descent, (struct place){id, &unit->profile->points[i]}) ||
+            planner->draft->source.error_count)
             return;
     }
+}
+
+static bool is_polled_within(const struct planner *planner, unsigned id, time_us period_us)
+{
+    const struct profile *profile = planner->draft->settings.units[id].profile;
+    const struct polled_span *spans = planner->spans[id].items;
+    for (size_t i = 0; planner->periods_us[id] && i < profile->point_count; i++)
+        if (planner->periods_us[id][i] > 0 && planner->periods_us[id][i] <= period_us)
+            return true;
+    for (size_t i = 0; i < planner->spans[id].count; i++)
+        if (spans[i].period_us <= period_us)
+            return true;
+    return false;
+}
+
+/* Any reply shows that a device is there, so holding 0 serves where nothing better is known. */
+static struct span harmless_span(const struct planner *planner, unsigned id)
+{
+    const struct profile *profile = planner->draft->settings.units[id].profile;
+    if (planner->spans[id].count > 0)
+        return ((const struct polled_span *)planner->spans[id].items)->span;
+    for (size_t i = 0; profile && i < profile->point_count; i++)
+        if (profile->points[i].access != ACCESS_WRITE_ONLY)
+            return profile->points[i].read_span;
+    return (struct span){TABLE_HOLDING, 0, 1};
+}
+
+static void poll_for_online(struct planner *planner, unsigned id)
+{
+    if (is_polled_within(planner, id, planner->online_us[id]))
+        return;
+    const struct bus_draft *bus =
+        planner->draft->buses[planner->draft->settings.gateway.units[id].bus];
+    if (bus->config.listens)
+        section_error(bus->section, "mode",
+                      "for online %u, also map something that the other master reads from unit %u",
+                      id, id);
+    poll_span_within(planner, id, harmless_span(planner, id), planner->online_us[id]);
 }
 
 /* Any request feeds a drive's watchdog, so it would no longer notice that its PLC has died. */
 static void warn_of_watchdog(struct draft *draft, unsigned id)
 {
     struct route route = draft->settings.gateway.units[id];
-    if (route.bus == NONE || !draft->settings.units[id].profile->watchdog ||
+    const struct profile *profile = draft->settings.units[id].profile;
+    if (route.bus == NONE || !profile || !profile->watchdog ||
         draft->buses[route.bus]->config.listens ||
         draft->buses[route.bus]->config.devices[route.address]->ownership.on_lost_count > 0)
         return;
@@ -190,10 +262,13 @@ void values_resolve(struct draft *draft)
     struct values_config *config = &draft->settings.values;
     struct planner planner = {.draft = draft};
     for (unsigned id = 0; id < UNIT_COUNT; id++) {
-        if (draft->units[id] && unit_is_virtual(draft->units[id])) {
-            draft->settings.units[id].name = draft->units[id]->name;
-            draft->settings.units[id].profile = draft->units[id]->profile;
-        }
+        struct unit_draft *unit = draft->units[id];
+        if (!unit || !unit_is_virtual(unit))
+            continue;
+        if (!section_find(unit->section, "profile"))
+            unit->profile = draft->profiles[id] = block_make_profile(unit);
+        draft->settings.units[id].name = unit->name;
+        draft->settings.units[id].profile = unit->profile;
     }
     for (unsigned id = 0; id < UNIT_COUNT; id++) {
         resolve_unit(draft, id);
@@ -204,8 +279,12 @@ void values_resolve(struct draft *draft)
         if (config->units[id].mappings)
             poll_sources(&planner, id);
     for (unsigned id = 0; id < UNIT_COUNT && !draft->source.error_count; id++) {
+        if (planner.online_us[id] > 0)
+            poll_for_online(&planner, id);
         config->units[id].periods_us = planner.periods_us[id];
-        if (planner.periods_us[id])
+        config->units[id].spans = planner.spans[id].items;
+        config->units[id].span_count = planner.spans[id].count;
+        if (planner.periods_us[id] || planner.spans[id].count > 0)
             warn_of_watchdog(draft, id);
     }
     if (planner.count > POLLED_POINTS_MAX)
@@ -243,4 +322,21 @@ void values_print(const struct draft *draft, unsigned id, FILE *out)
     for (size_t i = 0; unit->periods_us && i < unit->profile->point_count; i++)
         if (unit->periods_us[i] > 0)
             print_period(unit, i, out);
+}
+
+void values_print_map(const struct settings *settings, unsigned id, bool is_short, FILE *out)
+{
+    const struct unit_settings *unit = &settings->units[id];
+    if (unit->map_count == 0 || (is_short && unit->map[0].point))
+        return;
+    size_t width = 0;
+    for (size_t i = 0; i < unit->map_count && unit->map[i].point; i++)
+        width = count_max(width, strlen(unit->map[i].point) + 2);
+    fprintf(out, "\nRegister map of unit %u\n", id);
+    for (const struct map_row *row = unit->map; row < unit->map + unit->map_count; row++)
+        fprintf(out, "  %-20s %-10s %-*s%s\n", phrase_span(row->span).text,
+                row->is_writable ? "writable" : "read-only", (int)width,
+                row->point ? row->point : "", row->source);
+    fputs("  What comes from a device cannot be written here: write to that device's own unit.\n",
+          out);
 }

@@ -149,6 +149,26 @@ function pollingNote(panel, hint, notice) {
   return h("div", { class: "polling" }, notice, h("p", { class: "hint" }, hint), pause);
 }
 
+/**
+ * A virtual unit's addresses, and where each gets its value.
+ * @param {MapRow[]} map
+ */
+function mapCard(map) {
+  const hasPoints = map.some(({ point }) => point);
+  const titles = ["Addresses", hasPoints && "Point", "Source", "Access"];
+  const rows = map.map(({ table, address, count, point, source, writable }) => h("tr", {},
+    h("td", {}, `${table} ${address}${count > 1 ? `-${address + count - 1}` : ""}`),
+    hasPoints && h("td", {}, point),
+    h("td", {}, source),
+    h("td", {}, writable ? "writable" : "read-only")));
+  return card("Register map", [],
+    h("div", { id: "map", class: "scroll", tabindex: 0 }, h("table", {},
+      h("thead", {}, h("tr", {}, ...titles.map((title) => title && h("th", {}, title)))),
+      h("tbody", {}, ...rows))),
+    h("p", { class: "hint" },
+      "What comes from a device cannot be written here: write to that device's own unit."));
+}
+
 /** @param {Unit} unit */
 function subtitle({ unit, name, model, bus, address }) {
   const place = bus === null ? "in the gateway" : `${bus}, address ${address}`;
@@ -161,7 +181,7 @@ function subtitle({ unit, name, model, bus, address }) {
  * @returns {Promise<Page>}
  */
 export async function devicePage({ status, units, mayWrite, signal }, id) {
-  /** @type {Unit & {profile: Profile | null}} */
+  /** @type {Unit & {profile: Profile | null, map: MapRow[] | null}} */
   const unit = await get(`units/${id}`, signal);
   const { profile } = unit;
   const writer = new Writer(unit,
@@ -198,6 +218,7 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
       control,
       panel && profile && pollingNote(panel, pollingHint(unit, profile, status), banner),
       panel?.element,
+      unit.map && mapCard(unit.map),
       h("div", {}, record, times, note && h("p", { class: "hint" }, note)),
       h("div", { class: "pair" }, registersCard(writer, profile, signal),
         unit.bus !== null && framesCard("Last frames", units, id, signal))),

@@ -55,6 +55,15 @@ interface Unit {
   owner_rank?: number | null;
 }
 
+interface MapRow {
+  table: string;
+  address: number;
+  count: number;
+  point: string | null;
+  source: string;
+  writable: boolean;
+}
+
 interface Frame {
   time_us: number;
   bus: string;

@@ -120,8 +120,36 @@ def test_a_virtual_unit_by_name_and_with_silence(sim, start, tmp_path):
     wait_for(lambda: sample(plant, "value", 100, "limit") == "41")
 
 
+def test_a_block_needs_no_profile_and_shows_its_map(sim, start):
+    extra = (
+        f"[unit 100]\nmax_age = 600ms\nmap = holding 12 from online {PLAIN}\n"
+        f"map = holding 10-11 from {PLAIN}:input 7 else 9\nmap = holding 20 from writes keep\n"
+        f"map = discrete 3-12 from {PLAIN}:coil 5\n"
+    )
+    plant = Plant(sim, start, extra=extra)
+    plant.bus.set(PLAIN, "input", 7, 70, 80)
+    plant.bus.set(PLAIN, "coil", 5, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1)
+    master = plant.gateway.master()
+    wait_for(lambda: master.read(10, 3, 100) == [70, 80, 1])
+    wait_for(lambda: master.ask(bytes([2, 0, 3, 0, 10]), 100) == bytes([2, 2, 1, 2]))
+    master.write(20, 5, 100)
+    assert exception_of(master.write, 10, 5, 100) == 2
+    assert plant.values(100)["holding_11"] == 80
+    assert plant.get("status")["polls"][0]["fresh"] == 2
+    row = {"table": "holding", "address": 20, "count": 1, "point": None}
+    assert plant.get("units/100")["map"][-1] == row | {"source": "from writes keep", "writable": True}
+
+    printed = mbgate("check", "--short", "-c", plant.gateway.config_path).stdout
+    assert re.search(rf"holding 10-11 +read-only +from {PLAIN}:input 7-8 else 9\n", printed)
+    assert "What comes from a device cannot be written" in printed
+    plant.bus.offline(PLAIN)
+    wait_for(lambda: master.read(10, 3, 100) == [9, 9, 0])
+    assert master.read(20, 1, 100) == [5]
+
+
 VIRTUAL = "[unit 100]\nprofile = ./block.ini\nmax_age = 5s\n"
 REST = "map = * from 0\n"
+RAW = "[unit 2]\nname = plain\n[unit 100]\nmax_age = 5s\nmap = "
 MQTT = "[mqtt]\nconnect = 127.0.0.1:1883\n"
 
 
@@ -151,6 +179,31 @@ MQTT = "[mqtt]\nconnect = 127.0.0.1:1883\n"
         (
             VIRTUAL + REST + "map = total from 3:speed * 2\n[unit 3]\nprofile = weg-wecc300",
             "warning: [unit 3]: unit 3 is polled for a virtual unit, which feeds its watchdog",
+        ),
+        (RAW + "total from 1:power", "needs a profile"),
+        (RAW + "holding 0-1 from 2:input 5\nmap = holding 1 from 0", "already mapped on line"),
+        (RAW + "holding 0-81 from 1:input 0", "at most 80 of these in one reply"),
+        (RAW + "holding 0-2 from 1:input 0", "only even addresses and counts"),
+        (RAW + "holding 0-9 from 2:input 0-8", "copies 9 addresses to 10"),
+        (RAW + "holding 0-9 from 2:input 65530", "past address 65535"),
+        (RAW + "holding 0 from 2:coil 0", "bits are copied only to bits"),
+        (RAW + "holding 0-65535 from 0", "a block has at most"),
+        (RAW + "holding 0-1 from 1:power", "fills one address"),
+        (RAW + "holding 0 from 100:holding 1", "unit 100 leads to no device"),
+        (RAW + "holding 0 from online 250", "unit 250 leads to no device"),
+        (RAW + "holding 0 from 2:input 0 else 65536", "holding_0 cannot hold this"),
+        (RAW + "holding 0 from 2:input 0 else 1:power", "must be a constant"),
+        (RAW + "holding 0 from 2:input 0 else", "expected a value after else"),
+        (RAW + "holding 0 from writes always", "expected writes, or writes keep"),
+        (VIRTUAL + "map = holding 0 from 2:input 0", "drop the profile"),
+        (VIRTUAL + "map = limit from 2:input 0", "copied only to addresses"),
+        (
+            RAW + "holding 0 from online 3\n[unit 3]\nprofile = weg-wecc300",
+            "warning: [unit 3]: unit 3 is polled for a virtual unit, which feeds its watchdog",
+        ),
+        (
+            RAW + f"baud_rate from 1:baud_rate\n{REST}profile = eastron-sdm630",
+            "warning: baud_rate comes from another unit, so it cannot be written here",
         ),
         (MQTT + "prefix = a/+", "cannot hold +"),
         (MQTT + "password_file = x", "needs username"),

@@ -18,7 +18,7 @@ struct profile_draft {
 struct point_draft {
     const struct section *section;
     struct point point;
-    struct array names;
+    struct array names, fallbacks;
     const char *scale_point;
     const char *command;
     bool is_valid, is_used;

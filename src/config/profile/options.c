@@ -156,6 +156,35 @@ static bool read_register(const struct option_row *row, const struct entry *entr
     return parse_modicon(entry, entry->value, field);
 }
 
+/* TABLE ADDRESS VALUE */
+static bool read_lone_read(const struct option_row *row, const struct entry *entry, void *field)
+{
+    (void)row;
+    struct lone_read *lone = field;
+    struct words words = parse_list(entry, " ");
+    if (words.count != 3)
+        return entry_error(entry, "expected TABLE ADDRESS VALUE, such as holding 11 1648");
+    return parse_span(entry, words.at[0], words.at[1], &lone->span) &&
+           parse_number(entry, words.at[2], 0, UINT16_MAX, &lone->value) &&
+           ((lone->span.count == 1 && !table_holds_bits(lone->span.table)) ||
+            entry_error(entry, "this must be one register"));
+}
+
+static bool read_fallback(const struct option_row *row, const struct entry *entry, void *field)
+{
+    (void)row;
+    struct arena *arena = entry->source->arena;
+    struct term terms[EXPRESSION_TERMS_MAX];
+    struct expression_error error;
+    size_t count = expression_parse_names(entry->value, terms, &error);
+    if (count == 0)
+        return entry_error(entry, "%s", error.cause);
+    struct fallback fallback = {entry->value,
+                                {arena_copy(arena, terms, count * sizeof *terms), count}};
+    *(struct fallback *)array_add(arena, field, sizeof fallback) = fallback;
+    return true;
+}
+
 /* For what makes sense only once the rest is known: steps name points, and a mark has a type. */
 static bool read_later(const struct option_row *row, const struct entry *entry, void *field)
 {
@@ -173,6 +202,8 @@ static const struct option_type option_named = {read_named, NULL, true};
 static const struct option_type option_functions = {read_functions, NULL, false};
 static const struct option_type option_table = {read_table, NULL, false};
 static const struct option_type option_register = {read_register, NULL, false};
+static const struct option_type option_lone_read = {read_lone_read, NULL, false};
+static const struct option_type option_fallback = {read_fallback, NULL, true};
 static const struct option_type option_marks = {read_later, NULL, false};
 static const struct option_type option_step = {read_later, NULL, true};
 
@@ -189,6 +220,8 @@ const struct option_row profile_options[] = {
     {"byte_order", &option_choice, IN(encoding.low_byte_first), .keywords = word_order_names},
     {"loopback", &option_flag, IN(profile.loopback), "no"},
     {"watchdog", &option_flag, IN(profile.watchdog), "no"},
+    {"input_is_holding", &option_flag, IN(profile.input_is_holding), "no"},
+    {"lone_read", &option_lone_read, IN(profile.lone_read)},
     {"exception", &option_named, IN(exceptions), NULL, 1, UINT8_MAX},
     {"readable", &option_spans, IN(readable)},
     {"read_only", &option_spans, IN(read_only)},
@@ -233,6 +266,9 @@ const struct option_row point_options[] = {
     {"bit", &option_bits, IN(point.encoding)},
     {"no_value", &option_marks, .offset = 0},
     {"default", &option_text, IN(point.default_value), .max = PDU_DATA_MAX},
+    {"fallback", &option_fallback, IN(fallbacks)},
+    {"virtual", &option_keyword, IN(point.role), "mapped",
+     KEYWORDS("mapped", "constant", "setting", "serial", "address")},
     {"access", &option_keyword, IN(point.access), "read-only", .keywords = access_names},
     {"show", &option_keyword, IN(point.widget), "value", .keywords = widget_names},
     {"trend", &option_flag, IN(point.trend), "no"},

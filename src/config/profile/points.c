@@ -164,6 +164,12 @@ static void check_default(const struct section *section, const struct point *poi
     struct reading scale = {0};
     uint8_t data[PDU_DATA_MAX] = {0};
     char cause[VALUE_ERROR_SIZE];
+    if (point->role == VIRTUAL_CONSTANT && !point->default_value && point->no_value_count == 0)
+        section_error(section, "virtual", "a constant needs a default");
+    if (point->role >= VIRTUAL_SERIAL && scale_is_given(&point->scale))
+        section_error(section, "virtual", "such a point cannot be scaled");
+    if (point->fallback_count > 0 && point->encoding.type == VALUE_TEXT)
+        section_error(section, "fallback", "a text cannot be computed; give it a default");
     if (!point->default_value)
         return;
     if (factor) {
@@ -202,6 +208,8 @@ static void resolve_point(struct profile_draft *draft, struct point_draft *each)
             return;
     point->names = each->names.items;
     point->name_count = each->names.count;
+    point->fallbacks = each->fallbacks.items;
+    point->fallback_count = each->fallbacks.count;
     inherit(draft, each);
     if (each->scale_point)
         link_scale(draft, each);

@@ -150,6 +150,17 @@ static void add_values(json_t *points, const struct unit_values *unit)
     }
 }
 
+static json_t *describe_map(const struct unit_settings *unit)
+{
+    json_t *rows = json_array();
+    for (const struct map_row *row = unit->map; row < unit->map + unit->map_count; row++)
+        json_array_append_new(
+            rows, json_pack("{ss si si ss? ss sb}", "table", table_name(row->span.table), "address",
+                            (int)row->span.first, "count", (int)row->span.count, "point",
+                            row->point, "source", row->source, "writable", row->is_writable));
+    return rows;
+}
+
 void api_get_units(struct http_request *request)
 {
     json_t *units = json_array();
@@ -193,5 +204,8 @@ void api_get_unit(struct http_request *request)
         add_values(json_object_get(profile, "points"), &settings->values.units[unit.id]);
     json_object_set_new(json, "profile", profile);
     add_standing(json, request, unit);
+    json_object_set_new(json, "map",
+                        settings->units[unit.id].map ? describe_map(&settings->units[unit.id])
+                                                     : json_null());
     http_answer_json(request, MHD_HTTP_OK, json);
 }

@@ -11,7 +11,8 @@ static void copy_poll(struct value_figures *figures, const struct values *values
     struct poll_figures *row = &figures->polls[figures->poll_count++];
     *row = (struct poll_figures){poll->unit,
                                  poll->period_us,
-                                 poll->point_count,
+                                 poll->point_count + poll->span_count,
+                                 .fresh = poll_fresh_spans(poll, values->store, now),
                                  .refused = poll->refused,
                                  .rounds = poll->rounds,
                                  .skipped = poll->skipped,
