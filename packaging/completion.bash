@@ -29,7 +29,8 @@ _mbgate() {
         _mbgate_offer -f
         ;;
     *:--profile)
-        words="eastron-sdm120 eastron-sdm630 remote-io-6x6 solar-mailbox sunspec-meter"
+        words="chint-dtsu666-h eastron-sdm72 eastron-sdm120 eastron-sdm630 fronius-meter"
+        words+=" gavazzi-em24 remote-io-6x6 solar-mailbox sunspec-meter wattnode"
         words+=" weg-cfw09 weg-wecc300 yaskawa-a1000"
         [[ $current != *[./]* ]] || compopt -o default 2>/dev/null
         ;;

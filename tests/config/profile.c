@@ -337,7 +337,8 @@ static void the_meters_agree_on_names_and_units(void **state)
         if (point->scale.point)
             assert_string_equal(profile_point(profile, point->caption.name)->unit, point->unit);
         else
-            assert_true(point->default_value || point->no_value_count);
+            assert_true(point->default_value || point->no_value_count ||
+                        point->role >= VIRTUAL_SERIAL);
     }
     profile_free(sunspec);
 }
