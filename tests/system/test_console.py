@@ -227,7 +227,7 @@ def test_a_polled_trend_survives_a_page_reload(sim, start, browser):
     browser.find(".values tr", "points fresh")
     browser.find(".values tr", "has not been written")
     wait_for(lambda: len(plant.get(f"units/{A1000}/points/speed/history")["samples"]) > 2)
-    visit(browser, 100)
+    browser.click("#nav a[href='#/unit/100']")
     browser.find("#map tr", "speed_reference from writes writable")
     visit(browser, A1000)
     reloaded_at = time.time()

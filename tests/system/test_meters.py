@@ -11,6 +11,11 @@ from operating import LISTEN, exception_of, status_of
 MODELS = list(MAPS)
 NEVER_EXPORTED = 9  # A SunSpec meter, which marks that counter as having no value.
 SOURCES = {**dict(enumerate(MODELS, 1)), NEVER_EXPORTED: "sunspec-meter"}
+FIXED_SCALES = {
+    200: ["power_scale from 1"],
+    201: [f"{kind}power_scale from 1" for kind in ("", "apparent_", "reactive_")]
+    + ["current_scale from -1"],
+}
 
 # Requests, as (function, address, count). Those to the DTSU666-H, the WattNode and the EM24 include
 # all that their inverters are reported to send. The SDM72's are sdm_modbus's, and a SunSpec client
@@ -44,6 +49,9 @@ def site(tmp_path_factory):
             for model in MODELS:
                 config += f"[unit {unit_of(model, source)}]\nprofile = {model}\nmax_age = 30s\n"
                 config += f"map = * from unit {source}\n"
+        for unit, scales in FIXED_SCALES.items():
+            config += f"[unit {unit}]\nprofile = sunspec-meter\nmax_age = 30s\n"
+            config += "".join(f"map = {line}\n" for line in ["* from unit 1", *scales])
         gateway = Gateway(tmp_path_factory.mktemp("meters"), config)
         try:
             wait_for(lambda: all(poll["rounds"] for poll in status(gateway)["polls"]))
@@ -128,6 +136,14 @@ def test_a_value_is_not_given_without_an_exponent_that_has_changed(site):
     assert master.read(40086, 1, unit) == [4990]
 
 
+def test_fixed_scale_factors_carry_200_kw(site):
+    master = site.master()
+    for unit in FIXED_SCALES:
+        assert served(master, "sunspec-meter", unit)["apparent_power"] == 210000
+        assert master.read(40088, 1, unit) == [-20000 & 0xFFFF]
+    assert master.read(40072, 1, 201) == [9090]
+
+
 def test_identities_are_the_units_own_whatever_the_source(site):
     master, serials = site.master(), []
     for source in SOURCES:
@@ -135,7 +151,7 @@ def test_identities_are_the_units_own_whatever_the_source(site):
             unit = unit_of(model, source)
             words = master.read(40000, 72, unit)
             assert words[:3] == [0x5375, 0x6E53, 1] and words[68] == unit
-            assert [words[3], *words[4 + words[3] :][:2]] == layout
+            assert [words[3], words[4 + words[3]], words[5 + words[3]]] == layout
             assert master.read(40006 + layout[0] + layout[2], 2, unit) == [0xFFFF, 0]
             serials.append(int(text_of(words[52:68])))
         assert text_of(master.read(40004, 16, unit_of("fronius-meter", source))) == "Fronius"

@@ -134,10 +134,13 @@ def test_a_block_needs_no_profile_and_shows_its_map(sim, start):
     wait_for(lambda: master.ask(bytes([2, 0, 3, 0, 10]), 100) == bytes([2, 2, 1, 2]))
     master.write(20, 5, 100)
     assert exception_of(master.write, 10, 5, 100) == 2
+    place = ["--host", f"127.0.0.1:{plant.gateway.port('plant')}", "--unit", 100]
+    assert "a virtual unit passes no write on" in mbgate("write", *place, "holding", 10, 5).stderr
     assert plant.values(100)["holding_11"] == 80
     assert plant.get("status")["polls"][0]["fresh"] == 2
     row = {"table": "holding", "address": 20, "count": 1, "point": None}
-    assert plant.get("units/100")["map"][-1] == row | {"source": "from writes keep", "writable": True}
+    row |= {"source": "from writes keep", "writable": True}
+    assert plant.get("units/100")["map"][-1] == row
 
     printed = mbgate("check", "--short", "-c", plant.gateway.config_path).stdout
     assert re.search(rf"holding 10-11 +read-only +from {PLAIN}:input 7-8 else 9\n", printed)

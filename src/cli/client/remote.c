@@ -318,6 +318,8 @@ static const char *advice_on(const struct remote *remote, uint8_t code, const st
             return "; an access rule or an owner forbids it, or the device lacks this function";
         return "; an access rule forbids it, or the device lacks this function";
     case EXCEPTION_ILLEGAL_ADDRESS:
+        if (!remote->device && !pdu_is_read(request))
+            return "; addresses here count from 0, and a virtual unit passes no write on";
         return "; addresses here count from 0";
     case EXCEPTION_BUSY:
         return "; it was not carried out";
