@@ -243,11 +243,12 @@ static void note_silence(struct bus *bus, const struct turn *turn, time_us now)
 
 static void note_quality(struct bus *bus, const struct turn *turn, time_us now)
 {
+    if (turn->result > TURN_MISSHAPEN || turn->device->is_broadcast)
+        return;
     if (turn->result == TURN_DAMAGED)
         quality_note_damage(turn->device, now);
-    if (turn->result > TURN_OVERDUE || turn->device->is_broadcast)
-        return;
-    quality_note_silence(turn->device, turn->silence_is_evidence, now);
+    else if (turn->result <= TURN_OVERDUE)
+        quality_note_silence(turn->device, turn->silence_is_evidence, now);
     meter_add(&bus->quality.silent_us,
               (uint64_t)(now - turn->started_at) / config_in_flight(&bus->config), now);
 }

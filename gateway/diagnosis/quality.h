@@ -38,7 +38,7 @@ struct quality {
 };
 
 struct bus_quality {
-    struct meter silent_us; /* The line spent this time waiting for replies that did not come. */
+    struct meter silent_us; /* The line spent this time on frames that got no usable reply. */
     unsigned unanswered;    /* So many frames in a row have met silence, */
     uint8_t first_address;  /* and the first of them went to this device. */
     time_us outage_at;      /* Several devices in a row were last silent then. */

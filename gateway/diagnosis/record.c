@@ -21,6 +21,8 @@ void record_note_fault(struct device_record *record, enum fault_kind kind, time_
         /* These follow from a reply that was dropped, and say less. */
         if (!is_about_a_reply(record->mishap) || now > record->heard_at + RECORD_SPELL_US)
             record->mishap = kind;
+    } else if (kind == FAULT_FAR_SILENCE) {
+        record->mishap = kind; /* It stays the cause while the device is offline. */
     } else if (kind == FAULT_ONLINE) {
         record->spell_failed = record->spell_requests = 0;
     } else if (kind >= FAULT_OWNER_CHANGED && kind <= FAULT_FALLBACK_REFUSED) {

@@ -115,3 +115,21 @@ def test_points_from_two_blocks_of_a_listening_bus_are_read_together(sim, start)
     assert (both.returncode, both.stderr, both.stdout) == (0, "", "p0 = 1000\np1 = 1001\n")
     assert (everything.returncode, everything.stdout) == (5, both.stdout)
     assert "only listens" in everything.stderr and "wiring" not in everything.stderr
+
+
+def test_a_cable_that_is_cut_behind_another_gateway(sim, start):
+    site = Site(sim, start, 3)
+    site.line.fault(None, "exception", code=0x0B)
+    site.ask(site.units * 5)
+    (problem,) = site.problems()
+    assert re.match("bus bus is silent: .* the gateway in front of them", problem["text"])
+
+
+def test_damage_is_counted_on_a_listening_bus(sim, start):
+    line, control = fast_line(sim), sim.directory / "control"
+    bus = bus_section(line, timeout="100ms")
+    start(f"[gateway]\ncontrol = {control}\n{LISTEN}{bus}mode = listen\n")
+    line.master(1, read_pdu(0), every="50ms")
+    wait_for(lambda: status_of(control)["problems"] == [] and status_of(control)["devices"])
+    line.fault(1, "damage", next=3)
+    wait_for(lambda: "has had 3 of its last" in str(status_of(control)["problems"]))

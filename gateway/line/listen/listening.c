@@ -79,8 +79,6 @@ void listening_reset(struct bus *bus, time_us now)
     listening->previous.pdu.length = 0;
     for (size_t i = 0; i < listening->blocks.count; i++)
         listening->blocks.at[i].asked_at = LONG_AGO;
-    if (listening->previous.pdu.length > 0 && device_at(bus, listening->previous.address))
-        quality_note_damage(bus->devices[listening->previous.address], now);
     pairing_note_junk(&listening->pairing, 1, now); /* a request may just have been missed */
 }
 
@@ -226,6 +224,8 @@ static void hear_junk(struct bus *bus, const struct piece *piece, time_us now)
     listening->stray_bytes += piece->length;
     if (piece_is_stray(piece) && listening->stray_bytes <= STRAY_BYTES_MAX)
         return;
+    if (listening->previous.pdu.length > 0 && device_at(bus, listening->previous.address))
+        quality_note_damage(bus->devices[listening->previous.address], now);
     pairing_note_junk(&listening->pairing, piece->length, piece->ended_at);
     listening->previous.pdu.length = 0;
 }
