@@ -53,14 +53,14 @@ static void append_tally(char *text, struct reply_tally tally, const char *whose
                             : "damaged or lost");
 }
 
-/* A device that is offline or whose replies do not fit has another problem, and keeps its line. */
+/* A device that is offline, refuses or fails in some other way keeps its own line. */
 static bool takes_part(const struct search *search, const struct device_figures *device)
 {
     const struct device_record *record = &device->stats.record;
     bool fails_otherwise = record->failed_in_a_row >= FAILURES_MIN &&
                            record->cause != FAULT_DAMAGED && record->cause != FAULT_ALWAYS_DAMAGED;
     return !device->is_explained && !search_ignores(search, device) && !device->stats.offline &&
-           !fails_otherwise;
+           !fails_otherwise && record->refused_in_a_row < REFUSALS_MIN;
 }
 
 static void report_group(struct search *search, const struct group *group, const char *what,

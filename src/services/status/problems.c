@@ -8,9 +8,6 @@
 #include <string.h>
 
 #define FULL_LOAD 0.9
-enum {
-    REFUSALS_MIN = 10, /* in a row; a master that explores a device draws a few */
-};
 
 /* Ports. */
 

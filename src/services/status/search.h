@@ -7,7 +7,8 @@
 /* A fault is worth a line for this long if it is rare. */
 #define FORGOTTEN_US (900 * SECONDS)
 enum {
-    FAILURES_MIN = 3 /* in a row, or in a spell */
+    FAILURES_MIN = 3,  /* in a row, or in a spell */
+    REFUSALS_MIN = 10, /* in a row; a master that explores a device draws a few */
 };
 
 enum severity {
