@@ -34,6 +34,7 @@ class Browser:
         options.add_experimental_option(
             "prefs", {"download.default_directory": str(self.downloads)}
         )
+        options.accept_insecure_certs = True  # mbgate setup signs its own.
         options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
         self.driver = webdriver.Chrome(service=Service(program("chromedriver")), options=options)
 

@@ -230,7 +230,9 @@ static void on_repeater(struct timer *timer)
     const struct values *values = polling_values(mqtt->daemon);
     if (!values || mqtt->next_poll >= values->poll_count)
         return;
-    publish(mqtt, &values->polls[mqtt->next_poll++], is_repeatable);
+    const struct poll *poll = &values->polls[mqtt->next_poll++];
+    if (poll->point_count > 0) /* A poll of raw registers has nothing to publish. */
+        publish(mqtt, poll, is_repeatable);
     timer_set(timer, clock_now() + REPEAT_SPACING_US);
 }
 
