@@ -61,13 +61,18 @@ function stepsBetween(former, fresh) {
   ];
 }
 
+/** @param {string} text */
+function linesOf(text) {
+  return text.replace(/\n$/, "").split("\n");
+}
+
 /**
  * Shows the changed lines, those around them, and the header of each section that has one.
  * @param {string} former
  * @param {string} fresh
  */
 export function difference(former, fresh) {
-  const steps = stepsBetween(former.split("\n"), fresh.split("\n"));
+  const steps = stepsBetween(linesOf(former), linesOf(fresh));
   const shown = new Set();
   let header = -1;
   steps.forEach(({ mark, text }, index) => {
