@@ -347,8 +347,8 @@ static struct step next_step(struct request *request, struct plan *plan, time_us
     s.is_urgent = stop_is_waiting(device, now);
     s.rested_at = rested_at(&s);
     s.doubt = doubt_of(&s, &s.wanted);
-    if (request->master
-            ->surveyed) /* Any reply shows that a device is there, so doubt is no harm. */
+    /* To a survey, any reply shows that a device is there, so doubt does no harm. */
+    if (request->master->surveyed)
         return (struct step){STEP_SEND, s.rested_at, WAIT_LINE};
     if (request->is_read)
         return plan_read(&s);

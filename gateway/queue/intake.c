@@ -166,8 +166,10 @@ void intake_submit(struct request *request, time_us now)
     assert(request->device && request->outcome == OUTCOME_PENDING);
     struct device *device = request->device;
     struct bus *bus = device->bus;
-    device->counters.requests += !request->master->surveyed;
-    request->transaction.has_one_try = request->transaction.narrow = request->master->surveyed;
+    if (request->master->surveyed)
+        request->transaction.has_one_try = request->transaction.narrow = true;
+    else
+        device->counters.requests++;
 
     enum exception refusal = refusal_of(request, now);
     if (refusal != EXCEPTION_NONE) {
