@@ -15,6 +15,7 @@ struct tally tallies[TALLIES] = {
     [NEW_BUSES] = {"buses made", 0},
     [SKIPPED] = {"writes skipped", 0},
     [APPLIED_LATE] = {"settings applied late", 0},
+    [FOUND_BY_SCAN] = {"devices found by a scan", 0},
 };
 
 static void step_bus(struct bus *bus)
@@ -36,6 +37,8 @@ static void settle(void)
             site_fail("the core spins");
         struct master *master = gateway_next_master(site.gateway);
         struct bus *bus = master ? NULL : gateway_next_bus(site.gateway);
+        if (master && scan_take_answer(master))
+            continue;
         if (master)
             clients_take_answers(master);
         else if (bus || site.deadline <= site.now)
@@ -69,8 +72,9 @@ static void note_troubles(void)
 static void run_until(time_us end)
 {
     for (settle(); site.now < end; settle()) {
-        site.now = time_min(time_min(time_min(end, site.deadline), plant.opens_at),
-                            time_min(drives_next_at(), clients_next_at()));
+        site.now =
+            time_min(time_min(time_min(end, site.deadline), plant.opens_at),
+                     time_min(time_min(drives_next_at(), scan_next_at()), clients_next_at()));
         note_troubles();
         judge_time();
         if (plant.opens_at <= site.now)
@@ -78,6 +82,7 @@ static void run_until(time_us end)
         drives_act();
         settle();
         clients_act();
+        scan_act();
     }
 }
 
@@ -85,6 +90,7 @@ static void upset(void)
 {
     struct random *random = &site.random;
     if (chance(random, 40)) {
+        scan_pause();
         plant_reload();
         return;
     }
@@ -112,6 +118,7 @@ static void run(void)
     judge_start();
     plant_start();
     clients_start();
+    scan_start();
     while (site.now < RUN_US) {
         run_until(site.now + between(&site.random, 100 * MS, 10 * SECONDS));
         upset();
@@ -124,6 +131,7 @@ static void run(void)
     run_until(site.now + between(&site.random, 0, 20 * SECONDS));
     plant.drives[1].state = DRIVE_WELL;
     run_until(site.now + 30 * SECONDS);
+    scan_pause();
     points_destroy(plant.points);
 }
 

@@ -100,6 +100,7 @@ enum {
     NEW_BUSES,
     SKIPPED,
     APPLIED_LATE,
+    FOUND_BY_SCAN,
     TALLIES
 };
 extern struct tally tallies[TALLIES];
@@ -120,6 +121,13 @@ time_us clients_next_at(void);
 void clients_act(void);
 void clients_take_answers(struct master *master);
 void clients_silence(enum who who);
+
+/* scan.c. scan_take_answer() returns false if the master is not the scan's. */
+void scan_start(void);
+time_us scan_next_at(void);
+void scan_act(void);
+bool scan_take_answer(struct master *master);
+void scan_pause(void);
 
 /* judge.c */
 void judge_start(void);
