@@ -1,5 +1,6 @@
 """mbgate import --sunspec, on devices that are laid out here register by register."""
 
+import configparser
 import struct
 
 import pytest
@@ -68,6 +69,25 @@ def test_an_inverter_with_a_meter_behind_it(device):
         "meter_power = -250.5 W",
         "device2_manufacturer = Two",
     ]
+
+
+def test_home_assistant_gets_classes_and_few_main_values(device):
+    nameplate = model(120, 26, {17: 9000, 18: 0})
+    meter = model(213, 124, {26: words(struct.pack(">f", 5)), 58: [0, 0]})
+    inverter = device(common() + INVERTER + nameplate + CONTROLS + meter + END)
+    for options, category in (([], "diagnostic"), (["--writable"], "config")):
+        points = configparser.ConfigParser(interpolation=None, strict=False)
+        points.read_string(inverter.learn(*options).stdout)
+        assert points["point power_limit"]["category"] == category
+    main = [name[6:] for name in points.sections()[1:] if "category" not in points[name]]
+    assert main == ["power", "frequency", "energy", "state", "meter_power", "meter_energy_export"]
+    for name, classes in (
+        ("energy", ["energy", "total_increasing"]),
+        ("meter_power", ["power", "measurement"]),
+        ("rated_energy", ["energy_storage", "none"]),
+    ):
+        assert [points[f"point {name}"][key] for key in ("device_class", "state_class")] == classes
+    assert "0.000" not in inverter.read("meter_energy_export")[0]
 
 
 def test_only_settings_become_writable(device):

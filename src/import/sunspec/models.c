@@ -1,16 +1,29 @@
 #include "src/import/sunspec/models.h"
 
-static const struct sunspec_quantity current = {"A", 0}, voltage = {"V", 0}, frequency = {"Hz", 0},
-                                     power = {"W", 0}, apparent = {"VA", 0}, reactive = {"var", 0},
-                                     energy = {"kWh", 1000}, apparent_energy = {"kVAh", 1000},
-                                     reactive_energy = {"kvarh", 1000}, capacity = {"kWh", 1000},
-                                     charge = {"Ah", 0}, temperature = {"°C", 0},
-                                     resistance = {"Ω", 0}, duration = {"s", 0}, percent = {"%", 0},
-                                     rate = {"%/s", 0}, cosine = {"", 0};
-
-const struct sunspec_quantity sunspec_power_factor = {"", 100};
-
 /* clang-format off */
+static const struct sunspec_quantity
+    current         = {"A",     0,    "current",         "measurement"},
+    voltage         = {"V",     0,    "voltage",         "measurement"},
+    frequency       = {"Hz",    0,    "frequency",       "measurement"},
+    power           = {"W",     0,    "power",           "measurement"},
+    apparent        = {"VA",    0,    "apparent_power",  "measurement"},
+    reactive        = {"var",   0,    "reactive_power",  "measurement"},
+    cosine          = {"",      0,    "power_factor",    "measurement"},
+    energy          = {"kWh",   1000, "energy",          "total_increasing"},
+    apparent_energy = {"kVAh",  1000, "none",            "total_increasing"},
+    reactive_energy = {"kvarh", 1000, "reactive_energy", "total_increasing"},
+    capacity        = {"kWh",   1000, "energy_storage",  "measurement"},
+    charge          = {"Ah",    0,    "none",            "measurement"},
+    battery_level   = {"%",     0,    "battery",         "measurement"},
+    temperature     = {"°C",    0,    "temperature",     "measurement"},
+    resistance      = {"Ω",     0,    "none",            "measurement"},
+    duration        = {"s",     0,    "duration",        "none"},
+    time_stamp      = {"s",     0,    "none",            "none"},
+    percent         = {"%",     0,    "none",            "none"},
+    rate            = {"%/s",   0,    "none",            "none"};
+
+const struct sunspec_quantity sunspec_power_factor = {"", 100, "power_factor", "measurement"};
+
 #define U16 .type = SUNSPEC_UINT16
 #define I16 .type = SUNSPEC_INT16
 #define U32 .type = SUNSPEC_UINT32
@@ -179,7 +192,7 @@ static const struct sunspec_point status[] = {
              "power in Q1 to Q4, 7 to 10 power factor in Q1 to Q4\n"},
     {"active_controls", "Active controls", U32},
     {"time_source", "Source of the time", TEXT(4)},
-    {"time", "Time since the start of 2000, UTC", U32, NULL, &duration},
+    {"time", "Time since the start of 2000, UTC", U32, NULL, &time_stamp},
     {"ride_through", "Riding through", U16,
      .keys = "note = Bits 0 to 3: low voltage, high voltage, low frequency, high frequency\n"},
     {"insulation", "Insulation resistance", U16, "insulation_scale", &resistance},
@@ -230,7 +243,7 @@ static const struct sunspec_point storage[] = {
     {"max_charge_apparent_power", "Highest apparent charging power", U16,
      "max_charge_apparent_scale", &apparent, SETTING},
     {"reserve", "Lowest reserve", U16, "reserve_scale", &percent, SETTING},
-    {"state_of_charge", "State of charge", U16, "state_of_charge_scale", &percent},
+    {"state_of_charge", "State of charge", U16, "state_of_charge_scale", &battery_level},
     {"available_charge", "Charge above the reserve", U16, "available_charge_scale", &charge},
     {"battery_voltage", "Battery voltage", U16, "battery_voltage_scale", &voltage},
     {"battery_state", "Battery state", U16,
@@ -271,7 +284,7 @@ static const struct sunspec_point tracker[] = {
     {"voltage", "Voltage", U16, "tracker_voltage_scale", &voltage},
     {"power", "Power", U16, "tracker_power_scale", &power},
     {"energy", "Energy", ACC32, "tracker_energy_scale", &energy},
-    {"time", "Time stamp", U32, NULL, &duration},
+    {"time", "Time stamp", U32, NULL, &time_stamp},
     {"temperature", "Temperature", I16, NULL, &temperature},
     {"state", "State", U16, .keys = STATES "value = 9 testing\n"},
     {"events", "Events", U32, .keys = TRACKER_BITS},
@@ -319,20 +332,30 @@ static const struct sunspec_point meter[] = {
 };
 /* clang-format on */
 
+#define INVERTER                                                        \
+    "Inverter", "inverter", .points = inverter, .is_measurement = true, \
+                            .main_points = "power energy state",        \
+                            .further_main_points = "dc_power voltage_l1 frequency"
+#define METER                                               \
+    "Meter", "meter",                                       \
+        .points = meter, .is_measurement = true,            \
+        .main_points = "power energy_import energy_export", \
+        .further_main_points = "power_l1 power_l2 power_l3 voltage current frequency"
+
 static const struct sunspec_model models[] = {
     {1, 1, "Identity", "device", .points = common, .has_pad = true},
-    {101, 103, "Inverter", "inverter", .points = inverter, .is_measurement = true},
-    {111, 113, "Inverter", "inverter", .points = inverter, .is_measurement = true,
-     .is_float = true},
-    {120, 120, "Nameplate", "nameplate", .points = nameplate, .has_pad = true},
+    {101, 103, INVERTER},
+    {111, 113, INVERTER, .is_float = true},
+    {120, 120, "Nameplate", "nameplate", .points = nameplate, .holds_ratings = true,
+     .has_pad = true},
     {121, 121, "Settings", "settings", .points = settings},
     {122, 122, "Status", "status", .points = status},
     {123, 123, "Controls", "controls", .points = controls},
-    {124, 124, "Storage", "storage", .points = storage},
+    {124, 124, "Storage", "storage", .points = storage,
+     .main_points = "state_of_charge battery_state"},
     {160, 160, "Trackers", "trackers", .points = trackers, .repeated = tracker},
-    {201, 204, "Meter", "meter", .points = meter, .is_measurement = true},
-    {211, 214, "Meter", "meter", .points = meter, .is_measurement = true, .is_float = true,
-     .has_plain_power_factor = true},
+    {201, 204, METER},
+    {211, 214, METER, .is_float = true, .has_plain_power_factor = true},
 };
 
 const struct sunspec_model *sunspec_model(unsigned id)

@@ -18,7 +18,9 @@ enum sunspec_type {
 /* What is measured. Whatever follows from that alone belongs here, and not in each point. */
 struct sunspec_quantity {
     const char *unit;
-    unsigned divisor; /* from SunSpec's unit to `unit`; or 0 */
+    unsigned divisor;         /* from SunSpec's unit to `unit`; or 0 */
+    const char *device_class; /* in Home Assistant's words */
+    const char *state_class;  /* likewise, for a point that is neither a setting nor a rating */
 };
 
 struct sunspec_point {
@@ -37,7 +39,11 @@ struct sunspec_model {
     const char *kind; /* It goes before the names of a second such model's points. */
     const struct sunspec_point *points;   /* The list ends with one that has no name. */
     const struct sunspec_point *repeated; /* likewise, once for each tracker; or NULL */
-    bool has_pad;                         /* A last register may follow, which holds nothing. */
+    /* These name the points that Home Assistant shows first, with blanks between them. Those of the
+     * second list come first only in a device's first inverter or meter. Either may be NULL. */
+    const char *main_points, *further_main_points;
+    bool holds_ratings; /* Its values never change. */
+    bool has_pad;       /* A last register may follow, which holds nothing. */
     bool is_float; /* It has no scale factors, and a float for each point that would have one. */
     bool has_plain_power_factor; /* Its power factors run to 1, not to 100. */
     bool is_measurement;         /* Inverters and meters have the same names for their points. */

@@ -132,6 +132,30 @@ static void write_scale(const struct writer *writer, const struct field *field)
         fputs("decimals = 3\n", writer->out);
 }
 
+static bool is_among(const char *names, const char *name)
+{
+    size_t length = strlen(name);
+    for (const char *at = names; at && (at = strstr(at, name)); at += length)
+        if ((at == names || at[-1] == ' ') && (at[length] == ' ' || !at[length]))
+            return true;
+    return false;
+}
+
+/* Home Assistant refuses a sensor in the category "config", so a setting is in it only if it can be
+ * written. */
+static void write_classes(const struct writer *writer, const struct sunspec_point *point)
+{
+    const struct sunspec_model *model = writer->block->model;
+    bool has_statistics = !point->is_setting && !model->holds_ratings;
+    if (point->quantity)
+        fprintf(writer->out, "device_class = %s\nstate_class = %s\n", point->quantity->device_class,
+                has_statistics ? point->quantity->state_class : "none");
+    if (!is_among(model->main_points, point->name) &&
+        (*writer->prefix || !is_among(model->further_main_points, point->name)))
+        fprintf(writer->out, "category = %s\n",
+                point->is_setting && writer->writable ? "config" : "diagnostic");
+}
+
 static void write_point(const struct writer *writer, const struct field *field)
 {
     const struct sunspec_point *point = field->point;
@@ -148,11 +172,12 @@ static void write_point(const struct writer *writer, const struct field *field)
             value_type_names[types[field->type].type]);
     if (field->type == SUNSPEC_TEXT)
         fprintf(out, "length = %u\n", field->span.count);
-    else if (field->type == SUNSPEC_FLOAT32)
-        fputs("no_value = nan\n", out);
+    else if (field->type == SUNSPEC_FLOAT32) /* A counter that fell to 0 would be booked twice. */
+        fprintf(out, "no_value = nan%s\n", point->type == SUNSPEC_ACC32 ? ", 0" : "");
     else
         fprintf(out, "no_value = %#llx\n", (unsigned long long)types[field->type].mark);
     write_scale(writer, field);
+    write_classes(writer, point);
     if (point->is_setting && writer->writable)
         fputs("access = read-write\n", out);
     fputs(point->keys ? point->keys : "", out);
