@@ -17,7 +17,8 @@ static const char help[] =
     "  -h, --help            this text\n"
     "\n"
     "These say what a table does not:\n"
-    "  --numbering KIND      wire (from 0), from-1, or modicon (40001 is holding 0)\n"
+    "  --numbering KIND      wire (from 0), from-1, modicon (40001 is holding 0), or\n"
+    "                        modicon-0 (40000 is holding 0)\n"
     "  --table TABLE         holding or input; and again with coil or discrete, for the bools.\n"
     "                        LINE=TABLE is for the rows from that line on, bool=TABLE for bools\n"
     "  -t, --type TYPE       of rows without one, such as float32; CELL=TYPE explains a spelling\n"
@@ -85,8 +86,8 @@ static const char *flag_of(struct command_line *line, int option)
 static const char *join_value(struct command_line *line)
 {
     const char *next = optind < line->argc ? line->argv[optind] : "";
-    bool is_value = strcmp(next, "all") == 0 || strcmp(next, "none") == 0 ||
-                    (*next && !next[strspn(next, "0123456789,")]);
+    bool is_value = strcmp(next, "all") == 0 || strcmp(next, IMPORT_BLANK) == 0 ||
+                    strcmp(next, "none") == 0 || (*next && !next[strspn(next, "0123456789,")]);
     return is_value ? line->argv[optind++] : "";
 }
 
@@ -100,6 +101,9 @@ static void take_option(struct remote *remote, int option, const char *value,
     bool is_for_table = option == 't' || option >= OPTION_JOIN;
     if (option == OPTION_SUNSPEC) {
         request->is_sunspec = true;
+    } else if ((is_for_table || option == 'u') && strstr(value, IMPORT_BLANK)) {
+        command_line_error(line, "%s: put one of the question's answers in place of " IMPORT_BLANK,
+                           flag);
     } else if (is_for_table || option == OPTION_WRITABLE || option == 'u') {
         import_options_take(&request->options, command_line_entry(line, flag, value ? value : ""));
         request->table_flag = is_for_table ? flag : request->table_flag;

@@ -87,20 +87,42 @@ static void print_question(struct arena *arena, const char *name,
     }
 }
 
+/* A line that is pasted unread must not answer a question, so a blank stands for the answer. It
+ * keeps the side of an "=" that all the answers share, as in "S2=CHOOSE". */
+static const char *suggestion(struct arena *arena, const struct import_question *question)
+{
+    const char *first = question->answers->value, *sign = strchr(first, '=');
+    if (question->is_evident)
+        return first;
+    bool shares_left = sign, shares_right = sign;
+    for (size_t i = 1; sign && i < question->answer_count; i++) {
+        const char *other = question->answers[i].value;
+        shares_left &= strncmp(other, first, (size_t)(sign - first) + 1) == 0;
+        shares_right &= strcmp(strchrnul(other, '='), sign) == 0;
+    }
+    if (shares_right)
+        return arena_format(arena, IMPORT_BLANK "%s", sign);
+    return arena_format(arena, "%.*s" IMPORT_BLANK, shares_left ? (int)(sign - first) + 1 : 0,
+                        first);
+}
+
 /* The answers go after the options that were given, so that they override them. */
 static void print_next_command(struct command_line *line, const struct import_result *result)
 {
     const struct import_question *questions = result->questions.items;
+    bool has_blanks = false;
+    for (size_t i = 0; i < result->questions.count; i++)
+        has_blanks |= !questions[i].is_evident;
     int end = 1;
     while (end < line->argc && strcmp(line->argv[end], "--") != 0)
         end++;
-    fputs("\nThis command takes each first answer. Check them against the manual, and then try "
-          "it:\nmbgate",
-          stderr);
+    fprintf(stderr, "\n%s, and run this:\nmbgate",
+            has_blanks ? "Put an answer from the device's manual in place of each " IMPORT_BLANK
+                       : "Check the answers against the device's manual");
     for (int i = 0; i <= line->argc; i++) {
         for (size_t j = 0; i == end && j < result->questions.count; j++)
             fprintf(stderr, " %s %s", questions[j].answers->option,
-                    shell_word(&line->arena, questions[j].answers->value));
+                    shell_word(&line->arena, suggestion(&line->arena, &questions[j])));
         if (i < line->argc)
             fprintf(stderr, " %s", shell_word(&line->arena, line->argv[i]));
     }

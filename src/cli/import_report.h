@@ -4,6 +4,9 @@
 #include "src/cli/command_line.h"
 #include "src/import/result.h"
 
+/* In the command to try next, this stands where the user has to choose an answer. */
+#define IMPORT_BLANK "CHOOSE"
+
 /* `name` starts each message. Returns true if there was a profile. */
 bool import_report(struct command_line *line, const char *name, const struct import_result *result,
                    bool writable);

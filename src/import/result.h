@@ -28,6 +28,7 @@ struct import_question {
     const char *example;                              /* the cells of that line */
     struct import_answer answers[IMPORT_ANSWERS_MAX]; /* The likeliest comes first. */
     size_t answer_count;
+    bool is_evident; /* The table points to the first answer. Otherwise none may be preselected. */
 };
 
 struct import_column {

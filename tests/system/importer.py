@@ -2,6 +2,7 @@
 
 import configparser
 import json
+import re
 import shlex
 
 from gateway import mbgate
@@ -42,12 +43,16 @@ class Importer:
         return self.notes
 
     def answers(self, table, *options):
-        """What the command on the last line adds to the options. That command must work."""
-        self.refusal(table, *options)
-        self.asked = self.notes
-        added = shlex.split(self.notes.splitlines()[-1])[2 + len(options):]
+        """The first answer to each question. Together they must give a profile."""
+        self.asked = self.refusal(table, *options)
+        firsts = re.findall(r"^    row: .*\n    (--.*?)  ", self.asked, re.MULTILINE)
+        added = shlex.split(" ".join(firsts))
         self.points(table, *options, *added)
         return " ".join(added)
+
+    def suggestion(self, table, *options):
+        """What the command on the last line adds to the options."""
+        return shlex.split(self.refusal(table, *options).splitlines()[-1])[2 + len(options):]
 
 
 def column(header, cells):

@@ -161,3 +161,69 @@ def test_words_that_only_look_like_a_scale_or_a_plain_number(importer):
 def test_a_running_number_is_not_the_likeliest_address(importer):
     table = "Rivi,Osoite,Nimi\n1,100,a\n2,101,b\n3,107,c\n"
     assert importer.answers(table, *INPUT).startswith("--column address=Osoite")
+
+
+def test_the_next_command_answers_only_what_the_table_shows(importer):
+    table = "Ort;Was;Type;It's $(x)\n101;a;S2;0.1\n102;b;S2;0.1\n105;c;float;0.01\n"
+    added = importer.suggestion(table)
+    assert added[1::2] == [
+        "address=Ort", "CHOOSE=It's $(x)", "S2=CHOOSE", "CHOOSE", "CHOOSE", "CHOOSE"
+    ]
+    for blank in (added, ["--join", "CHOOSE"], ["--column", "CHOOSE=2"], ["--unit", "CHOOSE"]):
+        result = importer.run(table, *blank)
+        assert (result.returncode, result.stdout) == (2, "")
+        assert "in place of CHOOSE" in result.stderr
+
+
+def test_hints_against_what_is_assumed_raise_a_question(importer):
+    def floats(*addresses):
+        return "Address,Name,Type\n" + "".join(f"{each},p{each},float\n" for each in addresses)
+
+    for option, table in (
+        ("--numbering", floats(1, 3, 7)),
+        ("--numbering", "Register number,Name,Type\n5,a,U16\n"),
+        ("--numbering", "Addresses are 1-indexed\nAddress,Name,Type\n5,a,U16\n"),
+        ("--word-order", floats(0) + "All floats are CDAB"),
+        ("--type", "All 16-bit signed\nAddress,Name\n0,a\n"),
+        ("--type", column("Note", ["from -20 to 60"])),
+        ("--type", "Address,Name\n0,Outdoor temperature\n"),
+    ):
+        assert importer.suggestion(table, "--table", "input")[:2] == [option, "CHOOSE"]
+    even = floats(400000, 400002, 400010)
+    assert importer.answers(even).startswith("--numbering modicon-0")
+    assert [point["address"] for point in importer.listed] == [0, 2, 10]
+
+
+def test_plain_halves_need_no_question(importer):
+    table = "Address,Name,Description\n0,Error code H,\n1,Error code L,\n"
+    table += "2,Ppv H,Input power (high)\n3,Ppv L,Input power (low)\n"
+    assert importer.show("type", table, *HOLDING) == ["uint32", "uint32"]
+    limits = table.replace("Input power", "Grid voltage")
+    assert importer.answers(limits, *HOLDING, "--type", "uint16") == "--join none"
+
+
+def test_numbers_that_are_no_scale(importer):
+    notes = ["[0,100], Default: 100", "[0,1]", "(value - 10000) * 0.0001", "multiply by 1000"]
+    table = column("Type;Note", [f"U16;{note}" for note in notes])
+    assert importer.show("scale range", table, *HOLDING, "--text-scales", "divide") == [
+        "0 to 100", "0 to 1"
+    ]
+    assert importer.show("address scale", column("Unit", ["64 bit ID", "230V"]), *INPUT) == ["0"]
+
+
+def test_types_and_addresses_as_programmers_write_them(importer):
+    table = "Address;Name;Kind\n0;a;int16_t\n1 2;b;unsigned dword\n3, 4, 5, 6;c;uint64_t\n"
+    table += "x10;d;U16\nX11;e;U16\n20, 22;f;U16"
+    assert importer.show("address type", table, *INPUT) == [
+        "0 int16", "1 uint32", "3 uint64", "0x0010 uint16"
+    ]
+    in_passing = column("Unit;Parsing", ["°C;u16 raw", "W;s16 raw"])
+    assert importer.show("type", in_passing, *INPUT) == ["uint16", "int16"]
+    assert "Analog=" in importer.answers(column("Type", ["U16", "U16", "Analog"]))
+
+
+def test_what_a_note_says_of_access_limits_and_values(importer):
+    notes = ["R/o", "Range: 0~900", "0: off, 1: on, Default: 0", "Terminal 47: alarm 0=off 1=on"]
+    assert importer.show("access range value", column("Note", notes), *HOLDING) == [
+        "", "read-write 0 to 900", "read-write 1 on", "read-write"
+    ]

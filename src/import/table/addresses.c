@@ -38,10 +38,9 @@ static bool read_address(struct importer *importer, struct record *record, bool 
     const char *cell = row_cell(record->row, layout_address_column(record->layout));
     const char *end = record->cells[ROLE_END_ADDRESS];
     is_hex |= record->layout->columns[ROLE_ADDRESS] == NONE;
-    if (!*cell)
-        return leave_out(importer, record, "it has no address");
+
     if (!spell_address(cell, is_hex, number))
-        return leave_out(importer, record, "\"%s\" is not an address", excerpt(importer, cell));
+        return leave_out(importer, record, "it has no address such as 100, 0x64 or 7-8");
     if (is_blank(end))
         return true;
     if (!spell_address(end, is_hex, &last) || last.number < number->number)

@@ -117,12 +117,15 @@ static void ask_for_address(struct importer *importer, const struct layout *layo
     ask(importer, best.example, "no header says \"Address\"; which column holds the addresses?");
     offer_column(importer, layout, best_column, ROLE_ADDRESS);
     offer_column(importer, layout, best_column, ROLE_HEX_ADDRESS);
-    for (int column = 0, offered = 2; column < layout->width && offered < 4; column++) {
+    int offered = 2;
+    for (int column = 0; column < layout->width && offered < 4; column++) {
         if (is_candidate[column] && column != best_column) {
             offer_column(importer, layout, column, ROLE_ADDRESS);
             offered++;
         }
     }
+    mark_evident(importer, offered == 2 && best.distinct >= RISING_ROWS_MIN &&
+                               10 * best.rises >= 8 * best.filled);
 }
 
 static void take_by_header(const struct importer *importer, struct layout *layout,

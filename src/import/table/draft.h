@@ -114,6 +114,9 @@ bool leave_out(struct importer *importer, struct record *record, const char *for
 PRINTF_AT(3) void ask(struct importer *importer, const struct row *row, const char *format, ...);
 void offer(struct importer *importer, const char *option, const char *value, const char *meaning);
 
+/* Says that the table points to the first answer of the last question. */
+void mark_evident(struct importer *importer, bool is_evident);
+
 /* Offers to give a column a role; ROLE_COUNT offers to ignore it. */
 void offer_column(struct importer *importer, const struct layout *layout, int column,
                   enum role role);
@@ -123,6 +126,7 @@ const char *excerpt(struct importer *importer, const char *cell);
 
 /* records.c. The first row of any kind in which prose_find() finds one of the words; or NULL. */
 const struct row *records_mention(const struct importer *importer, const char *words);
+bool row_mentions(const struct row *row, const char *words);
 
 /* This sets `following`, and returns the records in the order of their addresses,
  * followed by NULL. */

@@ -3,6 +3,7 @@
 #include "src/import/table/draft.h"
 
 #include "src/import/table/prose.h"
+#include "src/import/table/units.h"
 #include "src/ini/text.h"
 
 #include <ctype.h>
@@ -109,12 +110,14 @@ static bool names_a_limit(const struct record *record)
                                       "*trip* *warn* *protect* *grenz*");
 }
 
-/* A count of energy has no high and low limit, and only a high half can have a sign of its own. */
+/* A count of energy and a fault's code have no high and low limit, and only a high half can have a
+ * sign of its own. */
 static enum verdict judge_marked(const struct pair *pair)
 {
     const struct record *high = pair->mark.half == HIGH ? pair->first : pair->second;
     const struct record *low = pair->mark.half == HIGH ? pair->second : pair->first;
-    if (pair->mark.form == FORM_WORD || pair->first->span.count == 2)
+    if (pair->mark.form == FORM_WORD || pair->first->span.count == 2 ||
+        matches_any(pair->mark.stem, "*code"))
         return SURE;
     if (names_a_limit(high) || names_a_limit(low))
         return pair->mark.form == FORM_SPELT ? APART : DOUBTFUL;
@@ -156,6 +159,11 @@ static struct pair pair_at(struct importer *importer, struct record *first,
         struct pair marked = {first, pair.second, a, MISMATCHED};
         if (stems_agree(a.stem, b.stem))
             marked.verdict = judge_marked(&marked);
+        /* "Ppv H" is explained as "Input power (high)". Limits are in volts and the like. */
+        if (marked.verdict == DOUBTFUL && pair.verdict == DOUBTFUL &&
+            pair.mark.form == FORM_LETTER && a.form == FORM_BRACKET && !names_a_limit(first) &&
+            !unit_is_coarse(first->unit) && !matches_any(a.stem, "*volt* *freq* *temp* *current*"))
+            pair.verdict = SURE;
         if (pair.mark.half == WHOLE || marked.verdict > pair.verdict)
             pair = marked;
     }

@@ -30,7 +30,8 @@ static const struct {
     {ROLE_OTHER_NAME, "documentedname shortname label"},
     {ROLE_DESCRIPTION, "description desc beschreibung meaning definition content *description"},
     {ROLE_DESCRIPTION, "note notes comment comments remark remarks"},
-    {ROLE_FUNCTION, "functioncode* funccode fc readfc readfunction* modbusfunction* funktionscode"},
+    {ROLE_FUNCTION,
+     "functions functioncode* funccode fc readfc readfunction* modbusfunction* funktionscode"},
     {ROLE_FUNCTION, "function funktion func code fcode fncode"},
     {ROLE_TABLE, "table registertype regtype registertyp objecttype modbustype"},
     {ROLE_TYPE, "datatype datentyp dataformat valuetype"},
@@ -43,8 +44,8 @@ static const struct {
     {ROLE_LENGTH, "quantity qty"},
     {ROLE_BIT, "bit bitno bitnumber bitposition bitoffset bitindex"},
     {ROLE_ORDER, "byteorder wordorder *endian endian*ness swap wordswap"},
-    {ROLE_UNIT,
-     "unit units einheit 单位 uom eng*unit* unitofmeasure* unitscal* scal*unit* unitres*"},
+    {ROLE_UNIT, "unit units einheit 单位 uom eng*unit* meas*unit* unitofmeasure* unitscal* "
+                "scal*unit* unitres*"},
     {ROLE_DIVISOR, "divisor divider divideby divis*factor teiler"},
     {ROLE_SCALE, "multipl* resolution aufl*sung"},
     {ROLE_SCALE, "scale scale[!d]* scal[!e]* factor factor[!y]* faktor* skalierung* gain* ratio "

@@ -44,6 +44,20 @@ static bool take_whole(const struct importer *importer, const char *cell, double
     return number_take(&cell, importer->decimal_mark, number) && !*cell;
 }
 
+/* Without a column for limits, a cell may start with "Range: 0~900" or "[1,300]". */
+static bool find_limits_in_prose(const struct importer *importer, const struct record *record,
+                                 struct limits *limits)
+{
+    for (int column = 0; column < record->layout->width; column++) {
+        const char *at = row_cell(record->row, column);
+        if (record->layout->is_prose[column] && (skip_any(&at, "range: range") || *at == '[') &&
+            range_take(&at, importer->decimal_mark, &limits->min, &limits->max) &&
+            (!*at || (skip_any(&at, ", ;") && matches_any(at, "default*"))))
+            return true;
+    }
+    return false;
+}
+
 /* Sets `*has_unit` if the limits are followed by the row's own unit. */
 static bool find_limits(const struct importer *importer, const struct record *record,
                         struct limits *limits, bool *has_unit)
@@ -53,7 +67,7 @@ static bool find_limits(const struct importer *importer, const struct record *re
         take_whole(importer, record->cells[ROLE_MAX], &limits->max))
         return limits->min < limits->max;
     if (!range_take(&at, importer->decimal_mark, &limits->min, &limits->max))
-        return false;
+        return find_limits_in_prose(importer, record, limits);
     at += strspn(at, " ");
     *has_unit = *at;
     return !*at || strcasecmp(at, record->unit) == 0 ||

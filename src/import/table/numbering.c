@@ -8,6 +8,7 @@
 
 enum {
     MODICON_BLOCK = 10000,
+    WIDE_VALUES_MIN = 3,
     CLASHES_MIN = 2 /* So many repeated addresses suggest that another table has begun. */
 };
 
@@ -77,9 +78,11 @@ static void offer_numberings(struct importer *importer, enum numbering likeliest
         [NUMBERING_WIRE] = {"wire", "each number is sent as it stands"},
         [NUMBERING_FROM_1] = {"from-1", "the number less 1 is sent"},
         [NUMBERING_MODICON] = {"modicon", "40001 is holding 0, 30001 input 0, and 1 coil 0"},
+        [NUMBERING_MODICON_0] = {"modicon-0", "40000 is holding 0, 30000 input 0, and 0 coil 0"},
     };
     offer(importer, "--numbering", answers[likeliest][0], answers[likeliest][1]);
-    for (int each = NUMBERING_WIRE; each < NUMBERING_MODICON + has_modicon; each++)
+    for (int each = NUMBERING_WIRE; each <= (has_modicon ? NUMBERING_MODICON_0 : NUMBERING_FROM_1);
+         each++)
         offer(importer, "--numbering", answers[each][0], answers[each][1]);
 }
 
@@ -96,6 +99,22 @@ static enum numbering likely_numbering(const struct importer *importer, enum num
     return NUMBERING_MODICON;
 }
 
+/* Makers put their 32-bit values at even addresses. This returns the first of several such values
+ * if the numbers of all have that parity; or NULL. */
+static const struct record *wide_values_at(const struct importer *importer, unsigned parity)
+{
+    const struct record *first = NULL;
+    unsigned count = 0;
+    EACH_RECORD (record, importer) {
+        if (record->type.registers < 2 && record->type.kind != TYPE_FLOAT)
+            continue;
+        if (record->number.number % 2 != parity)
+            return NULL;
+        first = count++ ? first : record;
+    }
+    return count >= WIDE_VALUES_MIN ? first : NULL;
+}
+
 /* An address 0 settles it. Otherwise most tables give no hint, and count from 0. */
 static void check_counting(struct importer *importer, const struct record *first)
 {
@@ -106,8 +125,12 @@ static void check_counting(struct importer *importer, const struct record *first
         prose_find(record_header(first, ROLE_ADDRESS), "0_based zero_based base_0"))
         return;
     const struct row *hint =
-        records_mention(importer, "1_based one_based base_1 minus_1 subtract_1 plc_address");
-    bool is_from_1 = hint || first->layout->counts_from == 1;
+        records_mention(importer, "1_based one_based base_1 1_indexed one_indexed 1_basiert "
+                                  "minus_1 subtract_1 offset_of_1 offset_by_1 plc_address jbus");
+    const struct record *odd = wide_values_at(importer, 1);
+    hint = hint ? hint : odd ? odd->row : NULL;
+    bool is_from_1 = hint || first->layout->counts_from == 1 ||
+                     prose_find(record_header(first, ROLE_ADDRESS), "number no nr registernummer");
     if (!is_from_1 && !importer->is_asking) {
         note(
             importer, first,
@@ -116,6 +139,7 @@ static void check_counting(struct importer *importer, const struct record *first
     }
     ask(importer, hint ? hint : first->row, "do the addresses count from 0 or from 1?");
     offer_numberings(importer, is_from_1 ? NUMBERING_FROM_1 : NUMBERING_WIRE, false);
+    mark_evident(importer, first->layout->counts_from == 1);
 }
 
 void numbering_check(struct importer *importer)
@@ -144,6 +168,11 @@ void numbering_check(struct importer *importer)
         offer_numberings(importer, likely_numbering(importer, NUMBERING_WIRE), true);
     } else if (other) {
         check_counting(importer, other);
+    } else if ((doubtful = wide_values_at(importer, 0))) {
+        ask(importer, doubtful->row,
+            "the 32-bit values all have even numbers; is the first register 400000 or 400001?");
+        offer(importer, "--numbering", "modicon-0", "400000 is holding 0, and 300000 input 0");
+        offer(importer, "--numbering", "modicon", "400001 is holding 0, and 300001 input 0");
     }
 }
 
@@ -153,6 +182,8 @@ static bool refuse_numbering(struct importer *importer, const struct record *rec
         "this numbering counts from 1, so it has no %s; try --numbering wire",
         address_text(importer, record));
     offer(importer, "--numbering", "wire", "each number is sent as it stands");
+    if (importer->options->numbering != NUMBERING_FROM_1)
+        offer(importer, "--numbering", "modicon-0", "40000 is holding 0, and 30000 input 0");
     return false;
 }
 
@@ -163,7 +194,9 @@ static bool place_by_modicon(struct importer *importer, struct record *record, b
     int stated = stated_table(record);
     if (stated == TABLE_COIL && has_six_digits && number <= TABLE_SIZE)
         record->number.digits = 6;
-    bool fits = as_modicon(record, &record->span);
+    struct record from_1 = *record;
+    from_1.number.number += importer->options->numbering == NUMBERING_MODICON_0;
+    bool fits = as_modicon(&from_1, &record->span);
     bool is_coil = stated == TABLE_COIL || record->heading == TABLE_COIL || is_bool(record);
     if (!fits && number % MODICON_BLOCK == 0 && record->number.form == ADDRESS_DECIMAL)
         return refuse_numbering(importer, record);
@@ -177,12 +210,12 @@ static bool place_by_modicon(struct importer *importer, struct record *record, b
 }
 
 /* `rows` is the part before the "=" of --table, or NULL. */
-static void offer_tables(struct importer *importer, const char *rows, enum table likeliest)
+static void offer_tables(struct importer *importer, const char *rows, enum table first)
 {
     static const enum table order[] = {TABLE_HOLDING, TABLE_INPUT, TABLE_COIL, TABLE_DISCRETE};
     struct arena *arena = &importer->arena;
     for (size_t i = 0; i <= COUNT_OF(order); i++) {
-        enum table table = i ? order[i - 1] : likeliest;
+        enum table table = i ? order[i - 1] : first;
         offer(importer, "--table",
               arena_format(arena, "%s%s%s", rows ? rows : "", rows ? "=" : "", table_name(table)),
               arena_format(arena, "read with function %d", FUNCTION_READ_COILS + table));
@@ -191,20 +224,14 @@ static void offer_tables(struct importer *importer, const char *rows, enum table
 
 static bool ask_for_table(struct importer *importer, const struct record *record)
 {
-    bool has_headings = false, has_numbers = false;
-    EACH_RECORD (other, importer) {
+    bool has_headings = false;
+    EACH_RECORD (other, importer)
         has_headings |= other->heading != NONE;
-        has_numbers |= !is_bool(other);
-    }
-    enum table likeliest =
-        strcasestr(basename(importer->name), "input") ? TABLE_INPUT : TABLE_HOLDING;
-    if (!has_numbers || strcasestr(basename(importer->name), "coil"))
-        likeliest = likeliest == TABLE_INPUT ? TABLE_DISCRETE : TABLE_COIL;
     ask(importer, record->row, "nothing says which table %s is in; give --table",
         address_text(importer, record));
     offer_tables(importer,
                  has_headings ? arena_format(&importer->arena, "%u", record->row->line) : NULL,
-                 likeliest);
+                 TABLE_HOLDING);
     return false;
 }
 
@@ -239,7 +266,7 @@ static bool place(struct importer *importer, struct record *record, bool has_six
     else if (!is_stated && !is_blank(functions))
         leave_out(importer, record, "\"%s\" is no function that reads or writes a table",
                   excerpt(importer, functions));
-    else if (is_only_modicon(options, record) || options->numbering == NUMBERING_MODICON)
+    else if (is_only_modicon(options, record) || options->numbering >= NUMBERING_MODICON)
         return place_by_modicon(importer, record, has_six_digits);
     else
         return place_by_count(importer, record);
@@ -277,9 +304,7 @@ static bool check_restarts(struct importer *importer)
             ask(importer, start->row,
                 "the addresses start again here; which table are these rows in?");
             offer_tables(importer, arena_format(&importer->arena, "%u", start->row->line),
-                         is_bool(start)                     ? TABLE_COIL
-                         : start->span.table == TABLE_INPUT ? TABLE_HOLDING
-                                                            : TABLE_INPUT);
+                         start->span.table == TABLE_INPUT ? TABLE_HOLDING : TABLE_INPUT);
             return false;
         }
     }

@@ -93,8 +93,13 @@ bool range_take(const char **at, char decimal_mark, double *min, double *max)
         return is_taken && *max > 0;
     }
     bool has_brackets = skip_any(at, "[");
-    return number_take(at, decimal_mark, min) &&
-           (skip_any(at, RANGE_MARKS) || (has_brackets && skip_any(at, ", ;"))) &&
+    char *end;
+    *min = strtod(*at, &end); /* The only comma in "[0,100]" is no decimal mark. */
+    if (has_brackets && *end == ',' && end[1 + strspn(end + 1, DIGITS " +-.")] == ']')
+        *at = end;
+    else if (!number_take(at, decimal_mark, min))
+        return false;
+    return (skip_any(at, RANGE_MARKS) || (has_brackets && skip_any(at, ", ;"))) &&
            number_take(at, decimal_mark, max) && (!has_brackets || skip_any(at, "]")) &&
            *min < *max;
 }

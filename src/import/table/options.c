@@ -101,7 +101,7 @@ static unsigned choose(const struct entry *entry, const char *const *keywords)
 
 bool import_options_take(struct import_options *options, const struct entry *entry)
 {
-    static const char *const numberings[] = {"wire", "from-1", "modicon", NULL};
+    static const char *const numberings[] = {"wire", "from-1", "modicon", "modicon-0", NULL};
     static const char *const text_scales[] = {"divide", "multiply", "ignore", NULL};
     static const char *const limits[] = {"raw", "scaled", NULL};
     const char *key = entry->key;

@@ -70,8 +70,9 @@ void order_check(struct importer *importer)
     }
     if (open && !hint)
         hint = records_mention(importer,
-                               "little_endian word_swap word_swapped swapped_words lsw_first "
-                               "low_word_first lsb_first least_significant_word");
+                               "little_endian word_swap swapped swap_word swap_words cdab dcba "
+                               "be_le le_be le_le lsw_first lsb_first low_word_first "
+                               "least_significant_word wortreihenfolge 低字在前 低位在前 小端");
     if (!open || (!hint && !importer->is_asking))
         return;
     ask(importer, hint ? hint : open->row, "which word of a 32-bit value has the lower address?");

@@ -74,9 +74,9 @@ static const char *name_for(struct importer *importer, const struct record *reco
 static void write_place(const struct record *record, enum table usual, FILE *out)
 {
     struct span span = record->span;
-    unsigned number = record->number.number;
     if (record->is_modicon) {
-        fprintf(out, "register = %0*u\n", record->number.digits == 6 ? 6 : 5, number);
+        fprintf(out, "register = %c%0*u\n", "0143"[span.table],
+                record -> number.digits == 6 ? 5 : 4, span.first + 1);
         return;
     }
     if (span.table != usual)

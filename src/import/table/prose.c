@@ -106,7 +106,7 @@ int prose_table(const char *heading)
 int prose_access(const char *text)
 {
     if (prose_find(text,
-                   "read_only ro (r) [r] not_writable not_writeable nur_lesen nur_lesbar 只读"))
+                   "read_only ro r/o (r) [r] not_writable not_writeable nur_lesen nur_lesbar 只读"))
         return ACCESS_READ_ONLY;
     bool is_writable = prose_find(text, "r/w rw read_write read_and_write writable writeable 读写");
     return is_writable ? ACCESS_READ_WRITE : NONE;
@@ -147,6 +147,8 @@ static bool fraction_is_scale(const char *text, const char *at, const char *rest
         after_unit++;
     double other;
     bool starts_range =
+        (at[1] == ',' && follows(text, at, "*[[(]") && strchr("])", *rest) &&
+         *rest) || /* [0,100] */
         (skip_any(&rest, RANGE_MARKS) && number_take(&rest, '.', &other)) ||
         (skip_any(&after_unit, RANGE_MARKS) && number_take(&after_unit, '.', &other));
     return !starts_range &&
@@ -199,6 +201,14 @@ struct prose_scale prose_scale(const char *text)
 
 bool prose_has_offset(const char *text)
 {
+    for (const char *at = text; (at = strchr(at, ')')); at++) { /* (value - 10000) * 0.01 */
+        const char *number = at, *rest = at + 1;
+        while (number > text && is_digit(number[-1]))
+            number--;
+        if (number < at && follows(text, number, "*[!0-9]?[-+] *[a-z][-+]") &&
+            skip_any(&rest, "* × /"))
+            return true;
+    }
     for (const char *at = text; (at = prose_find(at, "offset"));) {
         skip_any(&at, "offset");
         while (skip_any(&at, ": = of by + -"))
@@ -211,7 +221,7 @@ bool prose_has_offset(const char *text)
 }
 
 /* If "3 =", "0x10:" or "1-" starts a named value at `at`, returns where its name starts. */
-static const char *take_key(const char *text, const char *at, double *raw)
+static const char *take_key(const char *text, const char *at, double *raw, char *sign)
 {
     const char *digits = at + (*at == '-');
     if (!is_digit(*digits) || (at > text && !strchr(" ,;([{\"'|/:", at[-1])))
@@ -222,6 +232,7 @@ static const char *take_key(const char *text, const char *at, double *raw)
     if (!is_hex && *digits == '0' && is_digit(digits[1]))
         *raw = NAN; /* "01" and "10" may be binary. */
     const char *name = end + strspn(end, "\"'");
+    *sign = name[strspn(name, " ")];
     if (skip_any(&name, "=> -> = :"))
         return name;
     return skip_any(&name, "-") && is_letter(*name) ? name : NULL;
@@ -248,10 +259,15 @@ struct array prose_names(struct arena *arena, const char *text)
     struct array names = {0}, none = {0};
     const char *name = NULL;
     double raw = 0, next_raw = 0;
+    char sign = 0, next_sign = 0; /* In "Terminal 47: 0=off 1=on", the 47 is no value. */
+    const char *tail = prose_find(text, "default: default=");
+    text = tail ? arena_text(arena, text, (size_t)(tail - text)) : text;
     for (const char *at = text;; at++) {
-        const char *next = *at ? take_key(text, at, &next_raw) : at;
+        const char *next = *at ? take_key(text, at, &next_raw, &next_sign) : at;
         if (!next)
             continue;
+        if (name && *at && next_sign != sign)
+            return none;
         if (!name && follows(text, at, "*[0-9][-~,/] *[0-9]?[-~] *[!a-z]to *bit *bits"))
             return none;
         if (name) {
@@ -267,6 +283,7 @@ struct array prose_names(struct arena *arena, const char *text)
             return names.count >= 2 ? names : none;
         name = next;
         raw = next_raw;
+        sign = next_sign;
         at = next - 1;
     }
 }

@@ -29,7 +29,7 @@ struct prose_scale {
 
 struct prose_scale prose_scale(const char *text);
 
-/* True if the text says something like "offset -40". */
+/* True if the text says something like "offset -40" or "(value - 100) * 0.1". */
 bool prose_has_offset(const char *text);
 
 /* The list in "Mode (0=off, 1=on)", as an array of struct named_value. It is empty unless the text

@@ -54,11 +54,20 @@ void ask(struct importer *importer, const struct row *row, const char *format, .
         question;
 }
 
+static struct import_question *last_question(const struct importer *importer)
+{
+    const struct array *questions = &importer->result->questions;
+    return (struct import_question *)questions->items + questions->count - 1;
+}
+
+void mark_evident(struct importer *importer, bool is_evident)
+{
+    last_question(importer)->is_evident = is_evident;
+}
+
 void offer(struct importer *importer, const char *option, const char *value, const char *meaning)
 {
-    struct array *questions = &importer->result->questions;
-    struct import_question *question =
-        (struct import_question *)questions->items + questions->count - 1;
+    struct import_question *question = last_question(importer);
     assert(question->answer_count < IMPORT_ANSWERS_MAX);
     struct import_answer answer = {option, keep(importer, value), keep(importer, meaning)};
     for (size_t i = 0; i < question->answer_count; i++)
@@ -85,6 +94,7 @@ void offer_column(struct importer *importer, const struct layout *layout, int co
         [ROLE_HEX_ADDRESS] = "it holds the addresses, in hexadecimal",
         [ROLE_FUNCTION] = "it holds function codes",
         [ROLE_TYPE] = "it holds the registers' types, or codes for them",
+        [ROLE_UNIT] = "it holds the units, such as V or 0.1A",
         [ROLE_LENGTH] = "it holds the values' lengths",
         [ROLE_SCALE] = "the register is multiplied by it",
         [ROLE_DIVISOR] = "the register is divided by it",

@@ -181,13 +181,22 @@ void records_read(struct importer *importer)
     choose_device(importer);
 }
 
+/* A type such as "UINT32 CDAB" speaks only of its own row. */
+bool row_mentions(const struct row *row, const char *words)
+{
+    struct type_cell type;
+    for (size_t i = 0; i < row->filled_end; i++)
+        if (prose_find(row->cells[i], words) && !spell_type(row->cells[i], &type))
+            return true;
+    return false;
+}
+
 const struct row *records_mention(const struct importer *importer, const char *words)
 {
     const struct sheet *sheet = importer->sheet;
     for (const struct row *row = sheet->rows; row < sheet->rows + sheet->count; row++)
-        for (size_t i = 0; i < row->filled_end; i++)
-            if (prose_find(row->cells[i], words))
-                return row;
+        if (row_mentions(row, words))
+            return row;
     return NULL;
 }
 

@@ -15,7 +15,7 @@ static char find_decimal_mark(const struct importer *importer)
 }
 
 struct scale_column {
-    unsigned fractions, larger, zeros, negative, tens;
+    unsigned fractions, tens;
     const struct record *large; /* the first with a scale above 1, or below 0 */
     const struct record *odd;   /* the first whose scale is unlikely to multiply */
     const struct record *fine;  /* the first float with a fraction */
@@ -27,18 +27,16 @@ static struct scale_column survey(const struct importer *importer)
     EACH_RECORD (record, importer) {
         const char *cell = record->cells[ROLE_SCALE], *at = cell;
         struct factor factor;
-        if (!factor_take(&at, importer->decimal_mark, &factor) || factor_is_one(factor))
+        if (!factor_take(&at, importer->decimal_mark, &factor) || factor_is_one(factor) ||
+            factor.above == 0)
             continue;
-        if (factor.above == 0) {
-            column.zeros++;
-        } else if (fabs(factor.above) < fabs(factor.below)) {
+        if (fabs(factor.above) < fabs(factor.below)) {
             column.fractions++;
             if (!column.fine && encoding_is_float(&record->encoding))
                 column.fine = record;
         } else {
             bool is_ten = is_power_of_ten(factor_value(factor));
-            column.larger++;
-            column.negative += factor.above < 0;
+
             column.tens += is_ten;
             column.large = column.large ? column.large : record;
             if (!column.odd && is_ten &&
@@ -61,15 +59,10 @@ static void check_scale_column(struct importer *importer)
         record = NULL;
     if (record) {
         const struct layout *layout = record->layout;
-        enum role likeliest = column.tens       ? ROLE_DIVISOR
-                              : column.negative ? ROLE_EXPONENT
-                              : column.zeros    ? ROLE_DECIMALS
-                                                : ROLE_SCALE;
-        if (column.fractions >= column.larger && !matches_any(record->cells[ROLE_SCALE], "[!0-9]*"))
-            likeliest = ROLE_SCALE;
+
         ask(importer, record->row, "a scale of %s may multiply or divide",
             excerpt(importer, record->cells[ROLE_SCALE]));
-        offer_column(importer, layout, layout->columns[ROLE_SCALE], likeliest);
+        offer_column(importer, layout, layout->columns[ROLE_SCALE], ROLE_DIVISOR);
         for (enum role role = ROLE_SCALE; role <= ROLE_DECIMALS; role++)
             offer_column(importer, layout, layout->columns[ROLE_SCALE], role);
     } else if ((record = column.fine) &&

@@ -111,6 +111,7 @@ static bool add_scale(struct importer *importer, struct record *record, enum rol
 struct doubts {
     const struct record *first;
     const char *text;
+    bool is_open; /* That text may multiply or divide. */
     unsigned open_units, rows;
 };
 
@@ -195,6 +196,12 @@ static void read_prose(struct importer *importer, struct record *record, struct 
     if (scale.power == 0 || has_scale_cell(record))
         return;
     doubt(doubts, record, record->prose);
+    if (!scale.divides && !doubts->is_open) /* This text tells the answers apart, so it is shown. */
+        *doubts = (struct doubts){record, record->prose, true, doubts->open_units, doubts->rows};
+    if (!scale.divides && said == TEXT_SCALES_DIVIDE && prose_find(record->prose, "multiply")) {
+        leave_out(importer, record, "its text says to multiply, but --text-scales says to divide");
+        return;
+    }
     bool divides = scale.divides || said != TEXT_SCALES_MULTIPLY;
     record->scale = divides ? (struct factor){1, scale.power} : (struct factor){scale.power, 1};
     note(importer, record, "assumed: its text %s it by %.0f", divides ? "divides" : "multiplies",

@@ -48,16 +48,29 @@ static bool take_number(const char **at, bool is_hex, struct address_cell *addre
         address->digits = 6;
         return true;
     }
-    is_hex |=
-        skip_any(at,
-                 matches_any(text, "x[0-9a-f][0-9a-f][0-9a-f][0-9a-f]*") ? "x" : "0x 16# &h $") ||
-        tolower((unsigned char)text[strspn(text, HEX_DIGITS)]) == 'h';
+    /* X10 is a PLC's input, and x10 is 0x10 without its zero. */
+    bool has_x = *text == 'x' || matches_any(text, "x[0-9a-f][0-9a-f][0-9a-f][0-9a-f]*");
+    is_hex |= skip_any(at, has_x ? "x" : "0x 16# &h $") ||
+              tolower((unsigned char)text[strspn(text, HEX_DIGITS)]) == 'h';
     address->form = is_hex ? ADDRESS_HEX : ADDRESS_DECIMAL;
     if (!take_digits(at, is_hex ? 16 : 10, address))
         return false;
     take_group(at, address);
     if (is_hex)
         skip_any(at, "h");
+    return true;
+}
+
+/* The rest of "7, 8, 9" or "7 8". The numbers must follow each other. */
+static bool take_list(const char *at, struct address_cell *address)
+{
+    struct address_cell next;
+    for (address->count = 1; *at; address->count++) {
+        at += strspn(at, " /,&");
+        if (!take_number(&at, address->form == ADDRESS_HEX, &next) ||
+            next.number != address->number + address->count)
+            return false;
+    }
     return true;
 }
 
@@ -70,11 +83,13 @@ bool spell_address(const char *cell, bool is_hex, struct address_cell *address)
         return false;
     if (matches_any(at, ",0 ,00 .00"))
         return true;
-    if (skip_any(&at, RANGE_MARKS " / , &")) {
+    if (skip_any(&at, RANGE_MARKS)) {
         if (!take_number(&at, address->form == ADDRESS_HEX, &second) ||
             second.number < address->number)
             return false;
         address->count = second.number - address->number + 1;
+    } else if (matches_any(at + strspn(at, " "), "[0-9/,&]*")) {
+        return take_list(at, address);
     } else if (*at) {
         bool is_named = skip_any(&at, ".bit .b /bit :bit bit");
         if (!(is_named || skip_any(&at, ". :")) || !take_digits(&at, 10, &second))

@@ -78,12 +78,12 @@ static const struct {
     {"bitfield bitmap bitmask flags", TYPE_UNSIGNED, 0},
     {"byte ubyte usint uchar unsignedchar unsignedbyte", TYPE_UNSIGNED, 8},
     {"word uword ushort unsignedshort unsignedword", TYPE_UNSIGNED, 16},
-    {"dword udint ulong unsignedlong", TYPE_UNSIGNED, 32},
+    {"dword udword unsigneddword udint ulong unsignedlong", TYPE_UNSIGNED, 32},
     {"qword lword ulint", TYPE_UNSIGNED, 64},
     {"s i int sint ints integer signed signedint signedinteger", TYPE_SIGNED, 0},
     {"sbyte signedchar signedbyte", TYPE_SIGNED, 8},
     {"short sword signedshort signedword sunssf", TYPE_SIGNED, 16},
-    {"dint long slong signedlong", TYPE_SIGNED, 32},
+    {"dint long slong signedlong signeddword", TYPE_SIGNED, 32},
     {"lint", TYPE_SIGNED, 64},
     {"f fp float floatingpoint", TYPE_FLOAT, 0},
     {"real single", TYPE_FLOAT, 32},
@@ -111,7 +111,9 @@ static bool spell_plain_type(struct squeezed name, struct type_cell *type)
     unsigned long size = strtoul(digits, &end, 10);
     bool counts_bytes = strncmp(end, "byte", 4) == 0;
     const char *rest = end;
-    if (end > digits)
+    if (end > digits && strcmp(rest, "t") == 0) /* uint16_t */
+        rest++;
+    else if (end > digits)
         skip_any(&rest, "bits bit bytes byte");
     memmove(digits, rest, strlen(rest) + 1);
     if (size > PDU_DATA_MAX)

@@ -52,7 +52,8 @@ enum numbering {
     NUMBERING_NOT_GIVEN,
     NUMBERING_WIRE,
     NUMBERING_FROM_1,
-    NUMBERING_MODICON
+    NUMBERING_MODICON,
+    NUMBERING_MODICON_0 /* 40000 is holding 0. */
 };
 
 /* What a scale means that stands in a sentence, or that is 10 or more and stands in a unit. */

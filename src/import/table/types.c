@@ -7,7 +7,8 @@
 
 enum {
     SPELLINGS_MAX = 12, /* A column with more unknown spellings than this holds no types. */
-    STRIDES_MIN = 2     /* So many steps of two addresses suggest 32 bits. */
+    TITLE_CELLS_MAX = 3,
+    STRIDES_MIN = 2 /* So many steps of two addresses suggest 32 bits. */
 };
 
 static bool is_reserved(const struct record *record)
@@ -58,13 +59,12 @@ static void ask_about_spellings(struct importer *importer, struct record *const 
         ask(importer, firsts[i]->row,
             "which type is \"%s\"? If it also stands for a scale, add that to the profile.",
             excerpt(importer, type_text(firsts[i])));
-        bool is_wide = matches_any(type_text(firsts[i]), "*32*") ||
-                       matches_any(firsts[i]->cells[ROLE_LENGTH], "2");
-        types_offer(importer, firsts[i], is_wide ? "uint32" : "uint16");
+        types_offer(importer, firsts[i], "uint16");
     }
 }
 
-/* A few rows of unknown types are left out. Where that would lose most rows, each type is asked. */
+/* A few rows of unknown types are left out. Where that would lose most rows, or where the run has
+ * to be repeated anyway, each type is asked. */
 void types_spell(struct importer *importer)
 {
     struct record *firsts[SPELLINGS_MAX + 1];
@@ -89,7 +89,7 @@ void types_spell(struct importer *importer)
             firsts[spellings++] = record;
         unknown++;
     }
-    if (is_most(unknown, rows))
+    if (is_most(unknown, rows) || (importer->is_asking && spellings <= SPELLINGS_MAX))
         ask_about_spellings(importer, firsts, spellings);
 }
 
@@ -120,12 +120,15 @@ static bool set_type(struct encoding *encoding, enum type_kind kind, unsigned re
 /* No temperature in °C needs the upper half of an unsigned register. */
 static bool shows_sign(const struct record *record)
 {
+    if (prose_find(record->prose, "unsigned u16 uint16 无符号"))
+        return false;
     return is_yes(record->cells[ROLE_SIGNED]) ||
            matches_any(record->cells[ROLE_SIGNED], "s signed ±") ||
            matches_any(record->cells[ROLE_RANGE], "-[0-9]* [[(]-[0-9]* (-)* ±* +/-*") ||
            matches_any(record->cells[ROLE_MIN], "-[0-9]*") ||
            matches_any(record->cells[ROLE_UNIT], "*°c* *℃* c *[0-9]c degc") ||
-           prose_find(record->prose, "signed negative two's_complement 2's_complement 有符号");
+           prose_find(record->prose,
+                      "signed s16 i16 int16 negative two's_complement 2's_complement 有符号");
 }
 
 static bool assume_type(struct importer *importer, struct record *record)
@@ -136,7 +139,9 @@ static bool assume_type(struct importer *importer, struct record *record)
     bool is_given =
         options->has_type && (!record->size || record->size == encoding_registers(encoding));
     if (!is_given && record->size > 1)
-        return leave_out(importer, record, "it takes %u registers, but has no type; give --type",
+        return leave_out(importer, record,
+                         "it takes %u registers, but has no type of that size; give --type, or a "
+                         "column of types",
                          record->size);
     if (!is_given)
         encoding->type = VALUE_UINT16;
@@ -211,11 +216,45 @@ static bool size_is_open(const struct importer *importer, const struct record *r
            !list_find(&importer->options->types, type_text(record));
 }
 
+/* "From -20 to 60" does, and so does "Outdoor temperature". */
+static bool seems_negative(const char *text)
+{
+    for (const char *at = text; (at = strchr(at, '-')); at++) {
+        const char *range = at;
+        double min, max;
+        if ((at == text || strchr(" ([:", at[-1])) && range_take(&range, '.', &min, &max))
+            return true;
+    }
+    return matches_any(text, "*outdoor*temp* *outside*temp* *ambient*temp* *au*entemp*");
+}
+
+/* This finds a title or a footnote that speaks of types, or a row that would be taken as unsigned
+ * and seems to go below 0. It returns NULL if there is none. */
+static const struct row *find_type_hint(const struct importer *importer)
+{
+    const struct record *record = next_record(importer, NULL);
+    const struct sheet *sheet = importer->sheet;
+    for (const struct row *row = sheet->rows; row < sheet->rows + sheet->count; row++) {
+        if (!record || row != record->row) {
+            if (row->filled_count <= TITLE_CELLS_MAX &&
+                row_mentions(row, "signed complement int16 s16 float floats ieee 32_bit 32_bits "
+                                  "vorzeichen 有符号"))
+                return row;
+            continue;
+        }
+        if (!record->has_type && size_is_open(importer, record) && !shows_sign(record) &&
+            seems_negative(record->prose))
+            return row;
+        record = next_record(importer, record);
+    }
+    return NULL;
+}
+
 /* Rows without a type, or with a bare "INT", have 32 bits if they lie two addresses apart. */
 static void check_stride(struct importer *importer, const struct record *first, bool *is_seen)
 {
     const struct record *example = first;
-    unsigned by_one = 0, by_two = 0, shorts = 0, scaled = 0;
+    unsigned by_one = 0, by_two = 0, shorts = 0;
     EACH_RECORD (record, importer) {
         shorts += first->has_type && matches_any(type_text(record), "*short");
         if (!size_is_open(importer, record) || strcasecmp(type_text(record), type_text(first)) != 0)
@@ -225,21 +264,21 @@ static void check_stride(struct importer *importer, const struct record *first, 
         by_one += step == 1;
         if (step == 2 && by_two++ == 0)
             example = record;
-        scaled += *record->cells[ROLE_SCALE] || *record->cells[ROLE_DIVISOR];
     }
     bool is_wide = by_two + (shorts > 0) >= STRIDES_MIN && by_two > by_one;
-    if (!is_wide && (first->has_type || !importer->is_asking))
+    const struct row *hint = first->has_type || is_wide ? NULL : find_type_hint(importer);
+    if (!is_wide && !hint && (first->has_type || !importer->is_asking))
         return;
     if (first->has_type)
         ask(importer, example->row, "\"%s\" may have 16 bits or 32, and its addresses go up by two",
             excerpt(importer, type_text(first)));
     else
-        ask(importer, example->row, "no type is given%s; which type have such rows?",
+        ask(importer, hint ? hint : example->row, "no type is given%s; which type have such rows?",
             is_wide ? ", and the addresses go up by two" : "");
-    const char *wide = first->type.kind == TYPE_SIGNED ? "int32"
-                       : first->has_type || scaled     ? "uint32"
-                                                       : "float32";
-    types_offer(importer, first, is_wide ? wide : "uint16");
+    types_offer(importer, first,
+                !is_wide                          ? "uint16"
+                : first->type.kind == TYPE_SIGNED ? "int32"
+                                                  : "uint32");
 }
 
 void types_read(struct importer *importer)

@@ -54,13 +54,15 @@ static bool read_leading_scale(struct arena *arena, const char *at, char decimal
         return true;
     }
     double value = factor_value(unit->factor);
-    return is_plain(unit->unit) && (*unit->unit || value <= 1 || is_power_of_ten(value));
+    bool has_odd_steps = *unit->unit && !unit_is_coarse(unit->unit); /* 20ms, but not 230V */
+    return is_plain(unit->unit) && (has_odd_steps || value <= 1 || is_power_of_ten(value));
 }
 
 bool unit_read(struct arena *arena, const char *cell, char decimal_mark, struct unit_cell *unit)
 {
     *unit = (struct unit_cell){"", {1, 1}, false};
-    if (is_blank(cell) || matches_any(cell, "0 0/1 ascii* string [0-9]*=* [0-9]:* [0-9]?:*") ||
+    if (is_blank(cell) ||
+        matches_any(cell, "0 0/1 ascii* string [0-9]*bit* [0-9]*byte* [0-9]*=* [0-9]:* [0-9]?:*") ||
         prose_names(arena, cell).count)
         return true;
     const char *at = cell;
