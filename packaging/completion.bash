@@ -44,10 +44,11 @@ _mbgate() {
     *:--log-level) words="error warning info debug" ;;
     *:--protocol) words="rtu ascii iso1745" ;;
     *:--word-order | *:--byte-order) words="high-first low-first" ;;
-    *:--numbering) words="wire from-1 modicon" ;;
+    *:--numbering) words="wire from-1 modicon modicon-0" ;;
     *:--join) words="all none" ;;
     *:--text-scales) words="divide multiply ignore" ;;
     *:--limits) words="raw scaled" ;;
+    *:--access) words="read-write read-only" ;;
     *:--table) words="coil discrete holding input" ;;
     *:--type | read:-t | write:-t | import:-t)
         words="uint16 int16 uint32 int32 uint64 int64 float32 float64 bool text"

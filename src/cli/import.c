@@ -27,6 +27,8 @@ static const char help[] =
     "                        given), none, or those that start on lines such as 12,40\n"
     "  --text-scales HOW     divide, multiply or ignore, for an \"x10\" in a unit or a sentence\n"
     "  --limits KIND         raw or scaled, for the limits of a scaled value\n"
+    "  --access KIND         read-write or read-only, with --writable, if no row says that it can\n"
+    "                        be written\n"
     "  --column ROLE=COLUMN  by its header, by its number from 1, or none. Roles: address,\n"
     "                        hex-address, end-address, device, name, other-name, description,\n"
     "                        table, function, type, signed, length, bit, order, unit, scale,\n"
@@ -60,6 +62,7 @@ static const struct option known[] = {
     {"word-order", required_argument, NULL, OPTION_FOR_TABLE + 3},
     {"text-scales", required_argument, NULL, OPTION_FOR_TABLE + 4},
     {"limits", required_argument, NULL, OPTION_FOR_TABLE + 5},
+    {"access", required_argument, NULL, OPTION_FOR_TABLE + 6},
     {"type", required_argument, NULL, 't'},
     {"join", optional_argument, NULL, OPTION_JOIN},
     {"writable", no_argument, NULL, OPTION_WRITABLE},

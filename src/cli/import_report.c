@@ -91,9 +91,12 @@ static void print_question(struct arena *arena, const char *name,
  * keeps the side of an "=" that all the answers share, as in "S2=CHOOSE". */
 static const char *suggestion(struct arena *arena, const struct import_question *question)
 {
-    const char *first = question->answers->value, *sign = strchr(first, '=');
+    const char *first = question->answers->value;
     if (question->is_evident)
         return first;
+    /* The table's own text, which may hold an "=" too, follows a role but goes before a type. */
+    const char *sign =
+        strcmp(question->answers->option, "--type") == 0 ? strrchr(first, '=') : strchr(first, '=');
     bool shares_left = sign, shares_right = sign;
     for (size_t i = 1; sign && i < question->answer_count; i++) {
         const char *other = question->answers[i].value;

@@ -5,7 +5,7 @@ from importer import Importer, column
 
 WIRE = ("--numbering", "wire", "--word-order", "high-first")
 INPUT = ("--table", "input", *WIRE)
-HOLDING = ("--table", "holding", "--writable", *WIRE)
+HOLDING = ("--table", "holding", "--writable", "--access", "read-write", *WIRE)
 
 
 @pytest.fixture
@@ -104,6 +104,13 @@ def test_a_row_is_never_more_writable_than_its_table_says(importer):
     assert importer.answers(foreign, *HOLDING) == "--column writable=Kirjoitus"
 
 
+def test_a_table_that_is_silent_on_access_is_asked_about(importer):
+    table = column("Type", ["U16"])
+    assert importer.suggestion(table, "--writable") == ["--table", "CHOOSE", "--access", "CHOOSE"]
+    assert importer.show("access", table, *HOLDING, "--access", "read-only") == [""]
+    assert importer.show("access", table, "--table", "holding", "--writable") == ["read-write"]
+
+
 def test_two_numberings_in_one_file(importer):
     table = "Address,Name,Type,FC\n400001,a,U16,3\n8193,b,BIT,1/5\n16385,c,BIT,1/5\n"
     assert importer.answers(table) == "--numbering modicon"
@@ -191,7 +198,8 @@ def test_hints_against_what_is_assumed_raise_a_question(importer):
         assert importer.suggestion(table, "--table", "input")[:2] == [option, "CHOOSE"]
     even = floats(400000, 400002, 400010)
     assert importer.answers(even).startswith("--numbering modicon-0")
-    assert [point["address"] for point in importer.listed] == [0, 2, 10]
+    registers = importer.show("register", even, "--numbering", "modicon-0")
+    assert registers == ["400001", "400003", "400011"]
 
 
 def test_plain_halves_need_no_question(importer):
@@ -227,3 +235,17 @@ def test_what_a_note_says_of_access_limits_and_values(importer):
     assert importer.show("access range value", column("Note", notes), *HOLDING) == [
         "", "read-write 0 to 900", "read-write 1 on", "read-write"
     ]
+
+
+def test_columns_that_only_seem_to_be_understood(importer):
+    initials = column("Type;Data type", ["h;U16", "i;U16"])
+    assert importer.answers(initials, *HOLDING) == "--column table=Type"
+    assert importer.show("table", initials, "--column", "table=Type") == ["holding", "input"]
+    relays = column("Function", ["Relay 1", "Relay 3"])
+    assert importer.show("table", relays, *INPUT) == ["input", "input"]
+    scaled = column("Format", ["0.1 LPM",  "0=off, 1=on"])
+    assert importer.suggestion(scaled, *INPUT)[1::2] == [
+        "0.1 LPM=CHOOSE", "0=off, 1=on=CHOOSE", "CHOOSE"
+    ]
+    assert importer.answers(scaled, *INPUT).endswith("--text-scales divide")
+    assert "scale = 1 / 10" in importer.profile.read_text()

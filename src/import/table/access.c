@@ -82,14 +82,34 @@ static void check_write_only(struct importer *importer, const int *stated)
     offer_column(importer, first->layout, first->layout->columns[ROLE_ACCESS], ROLE_ACCESS);
 }
 
+/* Returns true if --writable opens the rows of which the table says nothing. */
+static bool opens_unsaid(struct importer *importer, const int *stated)
+{
+    const struct import_options *options = importer->options;
+    const struct record *first = NULL;
+    EACH_RECORD (record, importer) {
+        int access = stated[record - importer->records];
+        if (access != NONE && access != ACCESS_READ_ONLY)
+            return false;
+        if (!first && access == NONE && table_is_writable(record->span.table))
+            first = record;
+    }
+    if (first && options->writable && !options->unsaid_access && importer->is_asking) {
+        ask(importer, first->row,
+            "the table does not say which rows can be written; can such rows?");
+        offer(importer, "--access", "read-write", "every such coil and holding register can");
+        offer(importer, "--access", "read-only", "none can; open the settings in the profile");
+    }
+    return options->unsaid_access != UNSAID_READ_ONLY;
+}
+
 void access_read(struct importer *importer)
 {
-    bool is_silent = true, writable = importer->options->writable;
+    bool writable = importer->options->writable;
     int *stated = arena_alloc(&importer->arena, importer->record_count, sizeof *stated);
-    EACH_RECORD (record, importer) {
-        int access = stated[record - importer->records] = stated_access(record);
-        is_silent &= access == NONE || access == ACCESS_READ_ONLY;
-    }
+    EACH_RECORD (record, importer)
+        stated[record - importer->records] = stated_access(record);
+    bool is_open = opens_unsaid(importer, stated);
     check_write_only(importer, stated);
     EACH_RECORD (record, importer) {
         int access = stated[record - importer->records];
@@ -97,10 +117,10 @@ void access_read(struct importer *importer)
         bool may_write = writable && table_is_writable(record->span.table);
         if (access == NONE && may_write)
             note(importer, record, "assumed: %s",
-                 is_silent ? "it can be written, as the table does not say"
-                           : "read-only, as only other rows are said to be writable");
+                 is_open ? "it can be written, as the table does not say"
+                         : "read-only, as the table does not say that it can be written");
         if (access == NONE)
-            access = is_silent ? ACCESS_READ_WRITE : ACCESS_READ_ONLY;
+            access = is_open ? ACCESS_READ_WRITE : ACCESS_READ_ONLY;
         if (access == ACCESS_WRITE_ONLY && !may_write)
             leave_out(importer, record, "it can only be written; --writable keeps it%s",
                       has_column(record, ROLE_ACCESS)

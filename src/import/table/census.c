@@ -53,7 +53,9 @@ static void tally_words(struct tally *tally, const char *cell)
     enum table table;
     enum access access;
     tally->census.functions += spell_functions(cell, &table, &access) &&
+                               matches_any(cell, "[0-9]* fc* read* write* [rw][!a-z]*") &&
                                !matches_any(cell, "*[g-z][g-z][g-z][g-z][g-z][g-z]*");
+    tally->census.initials += spell_table_initial(cell, &table);
     tally->looks[ROLE_UNIT] += is_usual_unit(cell);
     tally->looks[ROLE_TYPE] += strlen(cell) > 1 && spell_type(cell, &type);
     tally->looks[ROLE_ORDER] += spell_order(cell, &order);

@@ -99,11 +99,10 @@ static void ask_for_address(struct importer *importer, const struct layout *layo
     int best_column = NONE;
     for (int column = 0; column < layout->width; column++) {
         struct census census = census_take(layout, column);
-        is_candidate[column] =
-            !layout_is_taken(layout, column) && is_most(2 * census.addresses, census.filled);
+        is_candidate[column] = !layout_is_taken(layout, column) &&
+                               is_most(2 * census.addresses, census.filled) && !census.fractions;
         /* Of two such columns, the first is more likely to number the rows. */
-        if (is_candidate[column] && census.distinct >= best.distinct + (best_column > 0) &&
-            !census.fractions) {
+        if (is_candidate[column] && census.distinct >= best.distinct + (best_column > 0)) {
             best = census;
             best_column = column;
         }

@@ -1,5 +1,5 @@
 /* The inside of the table importer. A round takes the steps at the end of this file in order, and
- * stops after the first that asks a question. The next round starts afresh with the likeliest
+ * stops after the first that asks a question. The next round starts afresh with the first
  * answers, so one run finds all the questions, and no step has to work on in doubt. */
 #pragma once
 
@@ -110,7 +110,7 @@ PRINTF_AT(3)
 bool leave_out(struct importer *importer, struct record *record, const char *format, ...);
 
 /* Starts a question, with `row` as its example. The calls of offer() that follow add its answers,
- * the likeliest first. */
+ * and the next round tries the first. */
 PRINTF_AT(3) void ask(struct importer *importer, const struct row *row, const char *format, ...);
 void offer(struct importer *importer, const char *option, const char *value, const char *meaning);
 

@@ -61,6 +61,7 @@ struct census {
     unsigned fractions, tens;  /* the factors below 1, and those that are 10, 100 and so on */
     unsigned ones;             /* the cells that are 0 or 1 */
     unsigned lengths, functions;
+    unsigned initials;         /* the cells such as "h", which may stand for a table */
     enum role evident;         /* what the cells are, whatever the header says; or ROLE_COUNT */
     const struct row *example; /* or NULL, if the column is empty */
 };

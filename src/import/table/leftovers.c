@@ -126,8 +126,9 @@ static enum role likely_role(const struct leftover *leftover)
     unsigned round = census->ones + census->tens + census->fractions;
     if (is_unscaled && census->tens + census->fractions && is_most(round, census->filled))
         return census->tens > census->fractions ? ROLE_DIVISOR : ROLE_SCALE;
-    if (is_unscaled && matches_any(leftover->header, "*decimal* *precision* dp"))
-        return ROLE_DECIMALS;
+
+    if (census->initials == census->filled && census->distinct > 1 && is_open(leftover, ROLE_TABLE))
+        return ROLE_TABLE;
     if (census->functions == census->filled && is_open(leftover, ROLE_FUNCTION) &&
         is_open(leftover, ROLE_TABLE) &&
         matches_any(row_cell(census->example, leftover->column), "*[34]*") &&
@@ -151,7 +152,7 @@ static const char *harmless_because(const struct leftover *leftover)
         return "its numbers go in step with the addresses";
     if (named == ROLE_OFFSET && is_most(census->rises, census->filled))
         return "these offsets count addresses";
-    if (repeats_its_role(leftover))
+    if (likely != ROLE_TABLE && repeats_its_role(leftover))
         return "it agrees with another column";
     if (header_is_harmless(leftover->header))
         return "known to have no bearing on the values";
@@ -163,9 +164,7 @@ static const char *harmless_because(const struct leftover *leftover)
         likely == ROLE_COUNT &&
         !is_most(census->filled, count_min((unsigned)(layout->end - layout->first), 100)))
         return "a few cells that spill over from the last column";
-    if (has_any(layout, ROLE_SCALE, ROLE_DIVISOR) &&
-        matches_any(leftover->header, "*precision* *accuracy* *step*"))
-        return "another column gives the scale";
+
     if (census->distinct == 1 && census->ones && named == ROLE_COUNT)
         return "the same 0 or 1 in every row";
     return NULL;
@@ -182,7 +181,8 @@ static void ask_about(const struct leftover *leftover)
     ask(importer, example, "what does column %d%s%s%s hold? This row has \"%s\" in it.", column + 1,
         *leftover->header ? ", \"" : "", excerpt(importer, leftover->header),
         *leftover->header ? "\"," : "", excerpt(importer, row_cell(example, column)));
-    if (may_give_access(leftover)) {
+    enum role likely = likely_role(leftover);
+    if (likely != ROLE_TABLE && may_give_access(leftover)) {
         if (layout->asks_access)
             offer_column(importer, layout, column, ROLE_COUNT);
         layout->asks_access = true;
@@ -191,7 +191,6 @@ static void ask_about(const struct leftover *leftover)
         offer_column(importer, layout, column, ROLE_COUNT);
         return;
     }
-    enum role likely = likely_role(leftover);
     offer_column(importer, layout, column, likely);
     offer_column(importer, layout, column, leftover->named);
     for (size_t i = 0; holds_numbers(leftover->census) && i < COUNT_OF(usual); i++)
@@ -214,8 +213,8 @@ static bool is_text(const struct leftover *leftover)
     bool is_limit = named >= ROLE_RANGE && named <= ROLE_MAX;
     if (is_limit || (is_caption && !leftover->census->fractions))
         return true;
-    return !bears_on_values && named != ROLE_ORDER && !holds_numbers(leftover->census) &&
-           !may_give_access(leftover);
+    return !bears_on_values && likely_role(leftover) != ROLE_TABLE && named != ROLE_ORDER &&
+           !holds_numbers(leftover->census) && !may_give_access(leftover);
 }
 
 void leftovers_judge(struct importer *importer, struct layout *layout,

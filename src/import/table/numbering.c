@@ -24,6 +24,7 @@ static int stated_table(const struct record *record)
     enum table table = TABLE_HOLDING;
     enum access access;
     bool is_known = spell_table(record->cells[ROLE_TABLE], &table) ||
+                    spell_table_initial(record->cells[ROLE_TABLE], &table) ||
                     spell_table(functions, &table) || spell_functions(functions, &table, &access);
     if (is_known)
         return (int)table;
@@ -128,7 +129,8 @@ static void check_counting(struct importer *importer, const struct record *first
         records_mention(importer, "1_based one_based base_1 1_indexed one_indexed 1_basiert "
                                   "minus_1 subtract_1 offset_of_1 offset_by_1 plc_address jbus");
     const struct record *odd = wide_values_at(importer, 1);
-    hint = hint ? hint : odd ? odd->row : NULL;
+    if (!hint && odd && odd->number.number % 100 == 1) /* They start at 1, 101 or the like. */
+        hint = odd->row;
     bool is_from_1 = hint || first->layout->counts_from == 1 ||
                      prose_find(record_header(first, ROLE_ADDRESS), "number no nr registernummer");
     if (!is_from_1 && !importer->is_asking) {

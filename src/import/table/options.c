@@ -104,6 +104,7 @@ bool import_options_take(struct import_options *options, const struct entry *ent
     static const char *const numberings[] = {"wire", "from-1", "modicon", "modicon-0", NULL};
     static const char *const text_scales[] = {"divide", "multiply", "ignore", NULL};
     static const char *const limits[] = {"raw", "scaled", NULL};
+    static const char *const accesses[] = {"read-write", "read-only", NULL};
     const char *key = entry->key;
     if (strcmp(key, "--column") == 0)
         return take_column(options, entry);
@@ -119,6 +120,8 @@ bool import_options_take(struct import_options *options, const struct entry *ent
         return (options->text_scales = choose(entry, text_scales));
     if (strcmp(key, "--limits") == 0)
         return (options->limits = choose(entry, limits));
+    if (strcmp(key, "--access") == 0)
+        return (options->unsaid_access = choose(entry, accesses));
     if (strcmp(key, "--unit") == 0)
         return (options->has_unit =
                     parse_number(entry, entry->value, 0, UNIT_COUNT - 1, &options->unit));

@@ -92,9 +92,10 @@ void offer_column(struct importer *importer, const struct layout *layout, int co
     static const char *const meanings[ROLE_COUNT + 1] = {
         [ROLE_ADDRESS] = "it holds the addresses, in decimal unless marked",
         [ROLE_HEX_ADDRESS] = "it holds the addresses, in hexadecimal",
+        [ROLE_TABLE] = "it names each row's table, such as h for holding",
         [ROLE_FUNCTION] = "it holds function codes",
         [ROLE_TYPE] = "it holds the registers' types, or codes for them",
-        [ROLE_UNIT] = "it holds the units, such as V or 0.1A",
+
         [ROLE_LENGTH] = "it holds the values' lengths",
         [ROLE_SCALE] = "the register is multiplied by it",
         [ROLE_DIVISOR] = "the register is divided by it",

@@ -78,6 +78,19 @@ bool spell_table(const char *cell, enum table *table)
     return found == 1 && !matches_any(name.text, "*input*holding* *holding*input*");
 }
 
+bool spell_table_initial(const char *cell, enum table *table)
+{
+    static const char *const initials[] = {
+        [TABLE_COIL] = "c", [TABLE_DISCRETE] = "d", [TABLE_HOLDING] = "h", [TABLE_INPUT] = "i"};
+    for (enum table each = 0; each < TABLE_COUNT; each++) {
+        if (matches_any(cell, initials[each])) {
+            *table = each;
+            return true;
+        }
+    }
+    return false;
+}
+
 /* "10" is function 16 in hexadecimal, as no function 10 exists. */
 static int function_in(const char *word)
 {

@@ -65,6 +65,9 @@ bool spell_order(const char *cell, struct order *order);
 
 bool spell_table(const char *cell, enum table *table);
 
+/* C, D, H or I. They have many other meanings, so they count only in a column of tables. */
+bool spell_table_initial(const char *cell, enum table *table);
+
 /* Function codes, such as "03/06/16". */
 bool spell_functions(const char *cell, enum table *table, enum access *access);
 bool spell_access(const char *cell, enum access *access);

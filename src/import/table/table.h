@@ -71,6 +71,13 @@ enum limits_kind {
     LIMITS_SCALED
 };
 
+/* What --writable does to a table that does not say which rows can be written. */
+enum unsaid_access {
+    UNSAID_NOT_GIVEN,
+    UNSAID_READ_WRITE,
+    UNSAID_READ_ONLY
+};
+
 /* The uses of an option that can be repeated, such as --type BCD=uint16. */
 struct import_list {
     struct {
@@ -95,6 +102,7 @@ struct import_options {
     enum limits_kind limits;
     const char *join; /* "all", "none", or numbers of lines with commas between; or NULL */
     bool writable;
+    enum unsaid_access unsaid_access;
 };
 
 /* Takes one option. The entry's key is a flag such as "--numbering", and its value is empty if it

@@ -59,7 +59,8 @@ static void ask_about_spellings(struct importer *importer, struct record *const 
         ask(importer, firsts[i]->row,
             "which type is \"%s\"? If it also stands for a scale, add that to the profile.",
             excerpt(importer, type_text(firsts[i])));
-        types_offer(importer, firsts[i], "uint16");
+        types_offer(importer, firsts[i],
+                    matches_any(firsts[i]->cells[ROLE_LENGTH], "2") ? "uint32" : "uint16");
     }
 }
 
@@ -74,6 +75,8 @@ void types_spell(struct importer *importer)
         const char *cell = type_text(record), *given = list_find(&importer->options->types, cell);
         rows += !is_reserved(record);
         record->has_type = spell_type(given ? given : cell, &record->type);
+        if (given) /* A spelling such as "S16 /10" may name a scale as well. */
+            record->prose = arena_format(&importer->arena, "%s | %s", record->prose, cell);
         if (record->has_type || !*cell || is_reserved(record))
             continue;
         if (given) {
