@@ -104,7 +104,7 @@ static void take_option(struct remote *remote, int option, const char *value,
     bool is_for_table = option == 't' || option >= OPTION_JOIN;
     if (option == OPTION_SUNSPEC) {
         request->is_sunspec = true;
-    } else if ((is_for_table || option == 'u') && strstr(value, IMPORT_BLANK)) {
+    } else if ((is_for_table || option == 'u') && value && strstr(value, IMPORT_BLANK)) {
         command_line_error(line, "%s: put one of the question's answers in place of " IMPORT_BLANK,
                            flag);
     } else if (is_for_table || option == OPTION_WRITABLE || option == 'u') {

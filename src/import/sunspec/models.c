@@ -330,17 +330,15 @@ static const struct sunspec_point meter[] = {
              "overvoltage, missing sensor\n"},
     {0},
 };
-/* clang-format on */
 
-#define INVERTER                                                        \
+#define INVERTER \
     "Inverter", "inverter", .points = inverter, .is_measurement = true, \
-                            .main_points = "power energy state",        \
-                            .further_main_points = "dc_power voltage_l1 frequency"
-#define METER                                               \
-    "Meter", "meter",                                       \
-        .points = meter, .is_measurement = true,            \
-        .main_points = "power energy_import energy_export", \
-        .further_main_points = "power_l1 power_l2 power_l3 voltage current frequency"
+    .main_points = "power energy state", .further_main_points = "dc_power voltage_l1 frequency"
+#define METER \
+    "Meter", "meter", .points = meter, .is_measurement = true, \
+    .main_points = "power energy_import energy_export", \
+    .further_main_points = "power_l1 power_l2 power_l3 voltage current frequency"
+/* clang-format on */
 
 static const struct sunspec_model models[] = {
     {1, 1, "Identity", "device", .points = common, .has_pad = true},

@@ -145,6 +145,15 @@ static enum verdict judge_unmarked(const struct pair *pair, const struct record 
     return says_nothing_new && *first->unit ? DOUBTFUL : APART;
 }
 
+/* "Ppv H" may be explained as "Input power (high)". That could still be a limit if it is a voltage
+ * or the like. */
+static bool is_explained(const struct pair *pair, struct mark explanation)
+{
+    return pair->mark.form == FORM_LETTER && explanation.form == FORM_BRACKET &&
+           !names_a_limit(pair->first) && !unit_is_coarse(pair->first->unit) &&
+           !matches_any(explanation.stem, "*volt* *freq* *temp* *current*");
+}
+
 static struct pair pair_at(struct importer *importer, struct record *first,
                            const struct record *above)
 {
@@ -159,10 +168,7 @@ static struct pair pair_at(struct importer *importer, struct record *first,
         struct pair marked = {first, pair.second, a, MISMATCHED};
         if (stems_agree(a.stem, b.stem))
             marked.verdict = judge_marked(&marked);
-        /* "Ppv H" is explained as "Input power (high)". Limits are in volts and the like. */
-        if (marked.verdict == DOUBTFUL && pair.verdict == DOUBTFUL &&
-            pair.mark.form == FORM_LETTER && a.form == FORM_BRACKET && !names_a_limit(first) &&
-            !unit_is_coarse(first->unit) && !matches_any(a.stem, "*volt* *freq* *temp* *current*"))
+        if (pair.verdict == DOUBTFUL && marked.verdict == DOUBTFUL && is_explained(&pair, a))
             pair.verdict = SURE;
         if (pair.mark.half == WHOLE || marked.verdict > pair.verdict)
             pair = marked;

@@ -146,9 +146,9 @@ static bool fraction_is_scale(const char *text, const char *at, const char *rest
     while (is_letter(*after_unit) || *after_unit == '%')
         after_unit++;
     double other;
+    if (at[1] == ',' && follows(text, at, "*[[(]") && matches_any(rest, "[])]*"))
+        return false; /* "[0,100]" is a range. */
     bool starts_range =
-        (at[1] == ',' && follows(text, at, "*[[(]") && strchr("])", *rest) &&
-         *rest) || /* [0,100] */
         (skip_any(&rest, RANGE_MARKS) && number_take(&rest, '.', &other)) ||
         (skip_any(&after_unit, RANGE_MARKS) && number_take(&after_unit, '.', &other));
     return !starts_range &&

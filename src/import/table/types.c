@@ -278,10 +278,8 @@ static void check_stride(struct importer *importer, const struct record *first, 
     else
         ask(importer, hint ? hint : example->row, "no type is given%s; which type have such rows?",
             is_wide ? ", and the addresses go up by two" : "");
-    types_offer(importer, first,
-                !is_wide                          ? "uint16"
-                : first->type.kind == TYPE_SIGNED ? "int32"
-                                                  : "uint32");
+    const char *wide = first->type.kind == TYPE_SIGNED ? "int32" : "uint32";
+    types_offer(importer, first, is_wide ? wide : "uint16");
 }
 
 void types_read(struct importer *importer)
