@@ -356,6 +356,7 @@ static size_t receive_from_stick(struct port *port, uint8_t *bytes, size_t size)
     struct solarman_frame frame;
     size_t count = 0;
     assert(size >= sizeof stick->bytes);
+    (void)size;
     size_t came = receive(port, stick->bytes + stick->length, sizeof stick->bytes - stick->length);
     stick->length += came;
     while (
