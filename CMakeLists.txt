@@ -5,6 +5,7 @@ project(mbgate VERSION 1.1.0 DESCRIPTION "Modbus gateway and multi-master protoc
 option(MBGATE_TLS "Modbus/TCP Security (needs GnuTLS)" ON)
 option(MBGATE_HTTP "HTTP API, metrics and console (needs libmicrohttpd)" ON)
 option(MBGATE_MQTT "MQTT (needs libmosquitto, which is loaded only when configured)" ON)
+option(MBGATE_CSV "Import of register tables (needs libcsv)" ON)
 option(MBGATE_TESTS "Build the tests (needs cmocka)" OFF)
 option(MBGATE_SANITIZE "Build with ASan and UBSan" OFF)
 option(MBGATE_FUZZ "Build the fuzz targets (needs clang; implies MBGATE_SANITIZE)" OFF)
@@ -21,7 +22,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_compile_options(-Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla)
 add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 MBGATE_VERSION="${PROJECT_VERSION}"
                         MBGATE_TLS=$<BOOL:${MBGATE_TLS}> MBGATE_HTTP=$<BOOL:${MBGATE_HTTP}>
-                        MBGATE_MQTT=$<BOOL:${MBGATE_MQTT}>)
+                        MBGATE_MQTT=$<BOOL:${MBGATE_MQTT}> MBGATE_CSV=$<BOOL:${MBGATE_CSV}>)
 if(MBGATE_WERROR)
   add_compile_options(-Werror)
 endif()

@@ -46,8 +46,9 @@ static int dispatch(int argc, char **argv)
         return STATUS_OK;
     }
     if (strcmp(name, "--version") == 0) {
-        printf("mbgate %s%s%s%s\n", MBGATE_VERSION, MBGATE_TLS ? "" : " (without TLS)",
-               MBGATE_HTTP ? "" : " (without HTTP)", MBGATE_MQTT ? "" : " (without MQTT)");
+        printf("mbgate %s%s%s%s%s\n", MBGATE_VERSION, MBGATE_TLS ? "" : " (without TLS)",
+               MBGATE_HTTP ? "" : " (without HTTP)", MBGATE_MQTT ? "" : " (without MQTT)",
+               MBGATE_CSV ? "" : " (without table import)");
         return STATUS_OK;
     }
     for (size_t i = 0; i < COUNT_OF(commands); i++)

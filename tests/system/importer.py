@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 
+import pytest
 from gateway import mbgate
 
 USAGE, BAD_FILE = 2, 3
@@ -12,6 +13,8 @@ USAGE, BAD_FILE = 2, 3
 
 class Importer:
     def __init__(self, directory):
+        if "without table import" in mbgate("--version").stdout:
+            pytest.skip("built without table import")
         self.table, self.profile = directory / "table.csv", directory / "table.ini"
 
     def run(self, table, *options):

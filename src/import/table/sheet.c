@@ -4,21 +4,11 @@
 #include "src/import/table/table.h"
 #include "src/ini/text.h"
 
-#include <csv.h>
 #include <string.h>
 
 enum {
     FULL_WIDTH_FIRST = 0xFF01,
     FULL_WIDTH_LAST = 0xFF5E
-};
-
-struct reader {
-    struct arena *arena;
-    char delimiter;
-    unsigned line;
-    struct row row; /* the one being read */
-    struct array cells, rows;
-    size_t enclosed; /* the most delimiters in one of its cells that spans lines */
 };
 
 const char *sheet_other_format(const void *bytes, size_t length)
@@ -37,14 +27,6 @@ const char *sheet_other_format(const void *bytes, size_t length)
             strncasecmp(bytes, formats[i][0], strlen(formats[i][0])) == 0)
             return formats[i][1];
     return NULL;
-}
-
-static size_t occurrences(const char *bytes, size_t length, char wanted)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < length; i++)
-        count += bytes[i] == wanted;
-    return count;
 }
 
 /* Chinese and Japanese tables have full-width digits and brackets, which lie in ASCII's order. */
@@ -71,6 +53,26 @@ const char *sheet_clean(struct arena *arena, const char *bytes, size_t length)
     *out = '\0';
     /* ="0010" is how leading zeros are kept from a spreadsheet. */
     return strncmp(text, "=\"", 2) == 0 ? text_unquote(text_trim(text + 1)) : text_trim(text);
+}
+
+#if MBGATE_CSV
+#include <csv.h>
+
+struct reader {
+    struct arena *arena;
+    char delimiter;
+    unsigned line;
+    struct row row; /* the one being read */
+    struct array cells, rows;
+    size_t enclosed; /* the most delimiters in one of its cells that spans lines */
+};
+
+static size_t occurrences(const char *bytes, size_t length, char wanted)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < length; i++)
+        count += bytes[i] == wanted;
+    return count;
 }
 
 static void on_cell(void *bytes, size_t length, void *context)
@@ -125,6 +127,14 @@ struct sheet sheet_parse(struct arena *arena, const char *text, char delimiter)
     return (struct sheet){reader.rows.items, reader.rows.count, reader.rows.count > IMPORT_ROWS_MAX,
                           is_whole ? 0 : reader.row.line};
 }
+#else
+/* This only lets the importer link: import_table() refuses before it parses anything. */
+struct sheet sheet_parse(struct arena *arena, const char *text, char delimiter)
+{
+    (void)arena, (void)text, (void)delimiter;
+    return (struct sheet){0};
+}
+#endif
 
 const char *row_cell(const struct row *row, int column)
 {

@@ -104,6 +104,12 @@ struct import_result import_table(const char *name, const void *bytes, size_t le
                                   const struct import_options *options)
 {
     struct import_result result = {0};
+    if (!MBGATE_CSV) {
+        import_fail(&result, 0,
+                    "this mbgate was built without libcsv, so it cannot import tables; import the "
+                    "table on another computer, and copy the profile here");
+        return result;
+    }
     const char *format = sheet_other_format(bytes, length);
     if (format || length > SOURCE_BYTES_MAX) {
         import_fail(&result, 0, "this is %s; put the table in a spreadsheet, and save it as CSV",

@@ -110,6 +110,7 @@ struct import_options {
  * and its source's arena. */
 bool import_options_take(struct import_options *options, const struct entry *entry);
 
-/* `name` is the file's, and becomes the profile's title. The caller frees the result. */
+/* `name` is the file's, and becomes the profile's title. The caller frees the result.
+ * In a build without libcsv, the result is always an error that says so. */
 struct import_result import_table(const char *name, const void *bytes, size_t length,
                                   const struct import_options *options);
