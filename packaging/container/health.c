@@ -2,11 +2,14 @@
  *
  * The image sets NOTIFY_SOCKET and WATCHDOG_USEC as systemd would. So the beats come from the loop
  * that serves the buses, whatever the configuration says, and nothing is sent on a line. */
+#include "src/base/path.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/time.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -40,7 +43,7 @@ int main(void)
     if (!path || strlen(path) >= sizeof address.sun_path || period_us <= 0)
         return fail("NOTIFY_SOCKET and WATCHDOG_USEC must be set as they are for mbgate");
     /* Anywhere else it is a service manager's socket, which must not be replaced. */
-    if (strcmp(basename(path), "mbgate-health") != 0)
+    if (strcmp(path_file_name(path), "mbgate-health") != 0)
         return fail("NOTIFY_SOCKET must name a file called mbgate-health");
     memcpy(address.sun_path, path, strlen(path));
 

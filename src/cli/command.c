@@ -79,9 +79,11 @@ static const char *advice_on_flag(const char *word, const struct option *options
 
 int next_option(int argc, char **argv, const char *letters, const struct option *options)
 {
+    /* Only the last word can lack its value, and musl then moves optind beyond the words. */
+    const char *last = argv[argc - 1];
     int option = getopt_long(argc, argv, letters, options, NULL);
     if (option == ':')
-        usage_error(argv[0], "%s needs a value", argv[optind - 1]);
+        usage_error(argv[0], "%s needs a value", last);
     else if (option == '?' && optopt && strncmp(argv[optind - 1], "--", 2) != 0)
         usage_error(argv[0], "unknown option -%c", optopt);
     else if (option == '?')

@@ -3,6 +3,8 @@
 
 #include "src/cli/control_client.h"
 
+#include <time.h>
+
 /* Sets `*fd`, or says on stderr why not. Returns an exit status. */
 int control_connect(const struct control_client *client, int *fd);
 

@@ -1,4 +1,5 @@
 #include "gateway/base/bytes.h"
+#include "src/base/path.h"
 #include "src/cli/command.h"
 
 #include <stdio.h>
@@ -34,7 +35,7 @@ static void print_help(FILE *out)
 
 static int dispatch(int argc, char **argv)
 {
-    if (argc > 0 && strcmp(basename(argv[0]), "mbusd") == 0)
+    if (argc > 0 && strcmp(path_file_name(argv[0]), "mbusd") == 0)
         return command_mbusd(argc, argv);
     if (argc < 2) {
         print_help(stderr);

@@ -68,7 +68,8 @@ export function profilePage({ goOn }, { profiles }, unit) {
     if (!file) throw new Error("choose a table first");
     const pairs = options.value.split("\n")
       .map((line) => line.trim().match(/^(\S+)\s*(.*)$/)?.slice(1)).filter(Boolean);
-    if (writable.checked) pairs.push(["--writable", ""]);
+    // A table that is silent on access allows nothing, unless the user's own options say so.
+    if (writable.checked) pairs.unshift(["--writable", ""], ["--access", "read-only"]);
     outcome.replaceChildren();
     const query = new URLSearchParams({ name: file.name, options: JSON.stringify(pairs) });
     show(await configure("POST", `import?${query}`, file));

@@ -3,6 +3,7 @@
 
 #include "src/io/rs485.h"
 
+#include <asm/ioctls.h>
 #include <asm/termbits.h>
 #include <errno.h>
 #include <fcntl.h>

@@ -14,6 +14,7 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 enum {

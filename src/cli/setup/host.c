@@ -70,7 +70,8 @@ static bool move_in(const struct saving *saving, int folder, uid_t user, gid_t g
     return fstatat(saving->folder, saving->name, &status, 0) == 0 &&
            file_create(folder, saving->name, saving->bytes, saving->length,
                        (struct file_rights){user, group,
-                                            (status.st_mode & ACCESSPERMS) | S_IRUSR | S_IWUSR}) &&
+                                            (status.st_mode & (S_IRWXU | S_IRWXG | S_IRWXO)) |
+                                                S_IRUSR | S_IWUSR}) &&
            fchmod(folder, S_IRWXU | S_IRGRP | S_IXGRP | S_IROTH | S_IXOTH) == 0 &&
            fchown(folder, user, group) == 0 && fsync(folder) == 0 &&
            symlinkat(target, saving->folder, FRESH_LINK) == 0 &&

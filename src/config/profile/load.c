@@ -1,6 +1,7 @@
 #include "src/config/profile/load.h"
 
 #include "src/base/embedded.h"
+#include "src/base/path.h"
 #include "src/config/profile/draft.h"
 #include "src/ini/text.h"
 
@@ -125,7 +126,7 @@ struct profile *profile_parse(const char *name, const void *text, size_t length,
     struct profile *profile = &draft->profile;
     draft->arena = arena;
     profile->name = text_decode(&draft->arena, name, strlen(name));
-    profile->title = basename(profile->name);
+    profile->title = path_file_name(profile->name);
     draft->source =
         (struct source){.arena = &draft->arena, .name = profile->name, .errors = errors};
 

@@ -1,6 +1,7 @@
 /* Names the points, and writes the profile. */
 #include "src/import/table/draft.h"
 
+#include "src/base/path.h"
 #include "src/base/utf8.h"
 #include "src/ini/values.h"
 
@@ -170,7 +171,7 @@ static bool write_profile(struct importer *importer, struct style style)
 {
     struct import_text text;
     import_text_open(&text);
-    const char *file = basename(importer->name), *dot = strrchr(file, '.');
+    const char *file = path_file_name(importer->name), *dot = strrchr(file, '.');
     fputs("[device]\n", text.out);
     import_write_key(text.out, "title", file,
                      count_min(dot ? (unsigned)(dot - file) : IMPORT_LABEL_MAX, IMPORT_LABEL_MAX));

@@ -84,8 +84,8 @@ int prose_table(const char *heading)
         [TABLE_COIL] = "coils coil_registers coil_status coil_address 线圈",
         [TABLE_DISCRETE] = "discrete_input discrete_inputs input_status 离散输入",
         [TABLE_HOLDING] = "holding holdingregister holdingregisters halteregister 保持寄存器",
-        [TABLE_INPUT] = "input_register input_registers input_regs input_and_holding "
-                        "input_holding eingangsregister 输入寄存器",
+        [TABLE_INPUT] = ("input_register input_registers input_regs input_and_holding "
+                         "input_holding eingangsregister 输入寄存器"),
     };
     if (strlen(heading) > HEADING_BYTES_MAX || prose_find(heading, "see note refer siehe"))
         return NONE;

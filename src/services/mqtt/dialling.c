@@ -28,12 +28,11 @@ bool connection_fail(const struct connection *connection, const char *cause)
 
 bool connection_check(const struct connection *connection, int result)
 {
-    char buffer[REASON_SIZE];
     switch (result) {
     case MOSQ_ERR_SUCCESS:
         return true;
     case MOSQ_ERR_ERRNO:
-        return connection_fail(connection, strerror_r(errno, buffer, sizeof buffer));
+        return connection_fail(connection, strerror(errno));
     case MOSQ_ERR_EAI:
         return connection_fail(connection, "its name could not be looked up");
     case MOSQ_ERR_CONN_LOST:

@@ -3,6 +3,7 @@
 #include "tools/mbsim/error.h"
 #include "tools/mbsim/line/line.h"
 
+#include <asm/ioctls.h>
 #include <asm/termbits.h>
 #include <errno.h>
 #include <fcntl.h>
