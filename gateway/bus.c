@@ -45,7 +45,8 @@ bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now)
     return line_prepare(&bus->line, config_in_flight(config)) && control_prepare(bus, config, now);
 }
 
-/* What was meant for one device must not go to all, nor pass for a broadcast that succeeded. */
+/* A reload has turned `broadcast` on or off, so the waiting requests to address 0 fail. A write
+ * that was meant for one device must not go to all, nor pass for a broadcast that succeeded. */
 static void retire_address_zero(struct bus *bus, time_us now)
 {
     if (bus->devices[0]->flight.frames > 0)
@@ -56,7 +57,8 @@ static void retire_address_zero(struct bus *bus, time_us now)
 static void configure_device(struct device *device, const struct device_config *config, time_us now)
 {
     struct bus *bus = device->bus;
-    /* A frame that is still owed is no longer known by its ID alone. */
+    /* If the new keys make transaction IDs unreliable, the replies that the device still owes can
+     * no longer be recognised by their IDs. */
     bool reuses_ids =
         config->transaction_ids.count > 0 && device->config.transaction_ids.count == 0;
     if ((config->any_transaction_id || reuses_ids) && bus->framing->numbered) {

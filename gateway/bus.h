@@ -16,7 +16,8 @@ struct bus {
     enum port_state port;
     time_us least_gap_us;
 
-    /* A device outlives its place in the configuration: go by config.devices for those in use. */
+    /* The devices are indexed by address. A device outlives its place in the configuration, and a
+     * survey makes devices that have none. config.devices says which are in use. */
     struct device *devices[UNIT_COUNT];
     struct master *refresher; /* Caches are refreshed on this master's account. */
     struct queue queue;
@@ -42,7 +43,8 @@ struct bus {
     struct ledger ledger;
 };
 
-/* These two fail only if memory runs out. A bus is prepared before it is configured. */
+/* bus_create() and bus_prepare() take memory, and fail only if it runs out. bus_configure() follows
+ * them, and cannot fail. */
 struct bus *bus_create(struct gateway *gateway, time_us now);
 bool bus_prepare(struct bus *bus, const struct bus_config *config, time_us now);
 void bus_configure(struct bus *bus, const struct bus_config *config, size_t index, time_us now);

@@ -39,7 +39,7 @@ struct ownership_config {
     time_us timeout_us;
     const struct partial_write *on_lost; /* at most MASTER_WINDOW */
     size_t on_lost_count;
-    uint8_t unit; /* the ID that those are shown under */
+    uint8_t unit; /* The writes of `on_lost` are logged under this unit ID. */
 };
 
 enum resync {
@@ -116,14 +116,15 @@ struct bus_config {
     const char *port; /* its path or HOST:PORT; with the framing, what identifies it on a reload */
     struct wire_config wire;
     time_us max_wait_us;
-    unsigned in_flight; /* for FRAMING_MBAP: so many frames may be under way; 0 counts as 1 */
-    unsigned addresses; /* its port has so many to try in turn; 0 counts as 1 */
+    /* So many frames may be under way at once, on FRAMING_MBAP alone. 0 counts as 1. */
+    unsigned in_flight;
+    unsigned addresses; /* The port has so many network addresses to try in turn. 0 counts as 1. */
     time_us connect_delay_us;
     time_us idle_timeout_us; /* a connection unused for this long is closed; or 0 */
     time_us pause_after_timeout_us;
     time_us broadcast_pause_us;
     bool listens;       /* another master has the line, and nothing is sent */
-    time_us max_age_us; /* of what is then served */
+    time_us max_age_us; /* A listening bus serves no value that is older than this. */
     bool broadcast; /* address 0 is a broadcast; it needs an entry in `devices` like any other */
     /* By address; NULL where no unit ID or listener leads. Entries may share one configuration. */
     const struct device_config *devices[UNIT_COUNT];
@@ -194,7 +195,7 @@ struct client_rule {
 
     struct unit_set units; /* all 256 unless limited */
     bool read_only;
-    bool ignores_writes;         /* plain ones are acknowledged and dropped */
+    bool ignores_writes; /* Writes of functions 5, 6, 15 and 16 are acknowledged, and dropped. */
     const struct span *writable; /* if there are any, nothing else may be written */
     size_t writable_count;
     enum priority priority;

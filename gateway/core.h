@@ -10,8 +10,9 @@ struct gateway {
     struct bus *buses[BUSES_MAX]; /* parallel to config->buses */
     size_t bus_count;
 
-    struct link masters;  /* of struct master, by in_gateway */
-    struct link unlisted; /* the gateway's own, and closed ones whose writes still wait */
+    struct link masters; /* of struct master, by in_gateway */
+    /* These are the gateway's own masters, and closed masters whose requests have yet to finish. */
+    struct link unlisted;
     size_t master_count;
     uint64_t masters_opened;
     size_t accounts_per_master;

@@ -2,10 +2,10 @@
  * I/O, reads no clock and has no global state. It allocates only when it is configured and when a
  * master arrives.
  *
- * The caller owns the ports. It drives each bus and each session or
- * bare master when bytes come or a deadline passes, and afterwards drives those
- * that gateway_next_bus() and gateway_next_master() name, until they name none. Time never runs
- * backwards from one call to the next. */
+ * The caller owns the ports. It drives each bus, and each session or bare master, when bytes come
+ * or a deadline passes. Afterwards it drives those that gateway_next_bus() and
+ * gateway_next_master() name, until they name none. Time never runs backwards from one call to the
+ * next. */
 #pragma once
 
 #include "gateway/config.h"
@@ -34,17 +34,20 @@ struct observer {
 struct gateway *gateway_create(const struct gateway_config *config, struct observer observer,
                                time_us now);
 
-/* Changes the configuration of a running gateway; the old one may be freed afterwards. A bus with
- * the same port, framing and mode lives on, with its context, its queue and what it knows of its
- * devices. Any other is freed, and its requests fail; but a bus with its name or its port takes
- * over its waiting stops, and who has control. Masters stay, and the new rules apply to their
- * waiting writes too. False if memory ran out, and then the old configuration holds. */
+/* Changes the configuration of a running gateway. The old configuration may be freed afterwards.
+ * Returns false if memory ran out, and then the old configuration holds.
+ *
+ * A bus with the same port, framing and mode lives on, with its context, its queue and what it
+ * knows of its devices. Any other bus is freed, and its requests fail. But a new bus with the same
+ * name or port takes over its waiting stops, and the record of who controls each device. Masters
+ * stay, and the new access rules apply to their waiting writes too. */
 bool gateway_configure(struct gateway *gateway, const struct gateway_config *config, time_us now);
 
 /* Frees every bus and master too. Close sessions first. */
 void gateway_destroy(struct gateway *gateway);
 
-/* A bus with new work, or a master with an answer waiting; or NULL. Each is named once. */
+/* These return a bus that has new work, or a master that has an answer waiting, or NULL. Each is
+ * named once, until it is woken again. */
 struct bus *gateway_next_bus(struct gateway *gateway);
 struct master *gateway_next_master(struct gateway *gateway);
 
@@ -71,7 +74,7 @@ struct bus_action {
 void bus_set_context(struct bus *bus, void *context);
 void *bus_context(const struct bus *bus);
 
-/* Has gateway_next_bus() name it. */
+/* Makes gateway_next_bus() name this bus. */
 void bus_wake(struct bus *bus);
 
 void bus_set_port(struct bus *bus, enum port_state state, time_us now);
@@ -79,15 +82,17 @@ void bus_set_port(struct bus *bus, enum port_state state, time_us now);
 /* The port has come up at another of its addresses. What was read at the last one is forgotten. */
 void bus_note_move(struct bus *bus, const char *detail, time_us now);
 
-/* The driver has advice of its own there, whenever that has a key. It must outlive its use. */
+/* Gives the bus a place where its driver keeps advice about the port. Whenever `advice->key` is
+ * set, gateway_advise() passes that advice on. The structure must outlive its use by the bus. */
 void bus_lend_advice(struct bus *bus, const struct advice *advice);
 
 /* From now on no frame is sent. Those that are under way still have their turns. */
 void bus_wind_down(struct bus *bus);
 
-/* A frame is taken to start at once. A driver that cannot see to that calls the first of these
- * right after BUS_SEND, and the second when it knows when the last bit has left, or will. In
- * between no timeout runs and no frame starts. A change of the port's state ends that too. */
+/* The core assumes that a frame starts as soon as BUS_SEND is returned. A driver that cannot
+ * promise this calls bus_begin_sending() right after BUS_SEND, and bus_end_sending() once it knows
+ * when the last bit leaves the port. In between, no timeout runs and no other frame starts. A
+ * change of the port's state also ends the sending. */
 void bus_begin_sending(struct bus *bus);
 void bus_end_sending(struct bus *bus, time_us sent_at);
 
@@ -135,10 +140,15 @@ struct answer {
     bool was_sent;       /* It went on the line. */
     bool lacks_values;   /* It ended as a write slot, so `request` shows only its addresses. */
     bool read_failed; /* Its open bits could not be read, and `reply` is the reply to that read. */
-    bool cancelled;   /* It had no place or no values yet, and a stop came after it. */
-    bool barred;      /* `refusal` is not the access rules', but its device's or its bus's */
-    bool unheard;     /* a listening bus has no such value now; it may have parts of it, or soon */
-    time_us asked_at; /* of data from a device: when the read that brought it went on the wire */
+    /* It was withdrawn unsent, because a stop came after it or on_owner_lost was called off. */
+    bool cancelled;
+    /* `refusal` comes from the device's owner or a listening bus, and not from the access rules. */
+    bool barred;
+    /* A listening bus has no current value for this read. It may have parts of it, or have it
+     * soon. */
+    bool unheard;
+    /* For data from a device, the read that brought the data went on the wire then. */
+    time_us asked_at;
 };
 
 /* What a master hands in. `pdu` holds at least the function code. */
@@ -159,15 +169,16 @@ struct master *master_open(struct gateway *gateway, const struct listener_config
  * are, and may outwait max_wait, since nobody waits for them. NULL if memory ran out. */
 struct master *master_open_poller(struct gateway *gateway, void *context, time_us now);
 
-/* A poller that looks for a device at one address of a bus, whether a unit ID leads there or not.
- * Each read has one try of 500 ms at most. If it meets silence, nothing is counted, reported or
- * learnt. It must be closed at a reload. NULL if memory ran out. */
+/* Opens a survey: a poller that looks for a device at one address of a bus, whether a unit ID leads
+ * there or not. Each read has one try of 500 ms at most. If the read meets silence, no fault is
+ * reported and nothing is learnt of the device. The caller must close the master before a reload.
+ * Returns NULL if memory ran out. */
 struct master *master_open_survey(struct bus *bus, uint8_t address, void *context, time_us now);
 
 /* True if a valid frame has come from that address, and it has not gone offline since. */
 bool bus_has_heard(const struct bus *bus, uint8_t address);
 
-/* Its writes still run, and it is freed after the last. */
+/* Closes a master. Its waiting writes still run, and it is freed after the last of them. */
 void master_close(struct master *master);
 
 void *master_context(const struct master *master);
@@ -183,18 +194,19 @@ void master_set_background(struct master *master);
 /* Why the access rules would refuse it this request, in words; NULL if they would not. */
 const char *master_refusal(const struct master *master, uint8_t unit, const struct pdu *pdu);
 
-/* True if the writes that the rules do not refuse it are acknowledged and dropped. */
+/* True if the master has access = ignore-writes: its plain writes are acknowledged, and dropped. */
 bool master_is_ignored(const struct master *master);
 
 /* True if there are access rules and none matches it, so that all its requests are refused. */
 bool master_is_shut_out(const struct master *master);
 
-/* Needs room. The request may be answered at once. */
+/* Submits a request. master_room() must be above 0. The request may be answered at once. */
 struct request *master_submit(struct master *master, struct submission submission, time_us now);
 
-/* A chain is writes to one unit that belong together. If the access rules refuse one, they refuse
- * all. No other write to the device falls between them, and after one fails the rest get 0x06 and
- * never run. But the rest of a stop still goes if a write of it is only left unanswered. */
+/* A chain is a series of writes to one unit that belong together. If the access rules refuse one
+ * write, they refuse all. No other write to the device falls between them, and after one write
+ * fails the rest get 0x06 and never run. The exception is a stop: if one of its writes is sent and
+ * left unanswered, the rest are still sent. */
 struct chain {
     uint8_t unit;
     const struct partial_write *writes;
@@ -203,8 +215,9 @@ struct chain {
     bool awaits_values;   /* The master has more to give, with write_slot_fill(). */
 };
 
-/* Needs room for all the writes, and a master with no other request if the chain takes a write
- * slot. Their tags count up from `tag`. Returns the first, which stands for the slot. */
+/* Submits a chain. The master must have room for all the writes. If the chain takes a write slot,
+ * the master must have no other request. The writes' tags count up from `tag`. Returns the first
+ * write, which stands for the write slot. */
 struct request *master_submit_chain(struct master *master, struct chain chain, int32_t tag,
                                     time_us now);
 
@@ -213,27 +226,32 @@ struct request *master_answer(const struct master *master);
 
 struct answer request_answer(const struct request *request);
 
-/* Gives up a request's slot. If it is not yet answered, a read is dropped where that is possible
- * and a write still runs. */
+/* Frees the request's place in its master's window. If the request has no answer yet, a read is
+ * dropped where that is possible, and a write still runs. */
 void master_release(struct request *request);
 
-/* Write slots. A chain that has open bits, or awaits values, takes its place in the device's order
- * when it arrives, and later writes wait behind it. When all earlier ones have finished, the core
- * reads the open bits from the device and sends the chain. Until then it can fail like any request,
- * or because a stop came after it and it is no stop itself.
+/* Write slots. A write slot is a chain whose values are not all known yet. For example, a write of
+ * one bit of a register leaves the other 15 bits open until the register has been read. (A write
+ * slot has nothing to do with the slots of a master's window.)
  *
- * If it awaits values, its master is named first, reads what it needs, and fills the slot in.
- * Closing the master before that gives the slot up. */
+ * The slot takes its place among the device's writes when it arrives, and later writes wait behind
+ * it. When all earlier writes have finished, the core reads the open bits from the device and sends
+ * the chain. Until then the slot can fail like any request. A slot that is no stop also fails if
+ * another master's stop comes after it.
+ *
+ * If the chain has `awaits_values`, gateway_next_master() first names its master, which reads what
+ * it needs and fills the slot in. Closing the master before that gives the slot up. */
 
-/* True from when no write stands before it, until it is filled in or fails. */
+/* True if no write stands before the slot, and the slot is waiting for its master to fill it in. */
 bool write_slot_has_turn(const struct request *slot);
 
-/* Needs the turn, and the read before to be released. It reads from the device, never the cache,
- * and for a stop even from one that is offline. It waits for a recent write to `span` to settle. */
+/* Reads `span` for a slot that has its turn. The master must have released its previous read. The
+ * read goes to the device and never to the cache, and for a stop it goes even to an offline device.
+ * It waits for a recent write to `span` to settle. */
 struct request *write_slot_read(struct request *slot, struct span span, time_us now);
 
-/* Needs a slot that has not failed, and the chain's writes again, with more of their bits set. It
- * need not have the turn. */
+/* Fills in a slot that has not failed, whether it has its turn or not. `writes` are the chain's
+ * writes again, with more of their bits set. */
 void write_slot_fill(struct request *slot, const struct partial_write *writes);
 
 /* Devices, as far as the overlay must know them. */
@@ -247,7 +265,7 @@ uint64_t device_outages(const struct device *device);
 /* True if any write has gone to it since its bus was first configured. */
 bool device_was_written(const struct device *device);
 
-/* The overlay: what is built on top of the core and has to be called by it. */
+/* The overlay is the code on top of the core that the core has to call: gateway/points/. */
 
 struct write_event {
     const struct device *device; /* of a broadcast, each device on the bus in turn */
@@ -271,8 +289,8 @@ struct read_event {
 struct overlay {
     /* A device has given data to some master, or on a listening bus to the other one. */
     void (*read)(void *context, const struct read_event *event);
-    /* A write that went on a line has finished. It is told before the next write slot has its turn.
-     */
+    /* A write that went on a line has finished. This is called before the next write slot starts
+     * its read. */
     void (*written)(void *context, const struct write_event *event);
     /* Gives what the device last confirmed for all of `span`. False if that is not known. */
     bool (*recall)(void *context, const struct device *device, struct span span, uint8_t *data);

@@ -17,7 +17,8 @@ struct bus *gateway_bus(const struct gateway *gateway, size_t index);
 /* NULL if the configuration has no device at that address. */
 const struct device *bus_device(const struct bus *bus, uint8_t address);
 
-/* The masters that have an owner, oldest first. Start with NULL; NULL ends them. */
+/* Walks the listed masters, oldest first: those that master_open() was given a context for, and
+ * that are still open. Start with NULL. Returns NULL after the last. */
 const struct master *gateway_master_after(const struct gateway *gateway,
                                           const struct master *master);
 
@@ -37,7 +38,7 @@ uint64_t bus_fault_count(const struct bus *bus, enum fault_kind kind);
 /* The address of the oldest frame that is being sent or awaited, or NONE. */
 int bus_asked_address(const struct bus *bus);
 
-/* How many frames that goes for. */
+/* Returns how many frames are being sent or awaited. Only `in_flight` allows more than one. */
 unsigned bus_asked_count(const struct bus *bus);
 
 /* Whom a trace concerns. */
@@ -172,9 +173,10 @@ struct written {
 struct heard_block {
     uint8_t address;
     struct span span;
-    uint64_t requests, replies; /* the latter only if certain, and not exceptions */
-    time_us period_us;          /* 0 until it has been heard twice */
-    time_us age_us;             /* of its values, or NEVER */
+    /* `replies` counts only those that surely answer this read, and are not exceptions. */
+    uint64_t requests, replies;
+    time_us period_us; /* 0 until it has been heard twice */
+    time_us age_us;    /* of its values, or NEVER */
 };
 
 struct heard_address {
@@ -187,7 +189,7 @@ struct control_stats device_control(const struct device *device);
 size_t device_most_written(const struct device *device, struct written most[MOST_WRITTEN_MAX],
                            time_us now);
 
-/* `index` is less than the count. */
+/* These describe a listening bus. `index` must be less than bus_heard_count(). */
 size_t bus_heard_count(const struct bus *bus);
 struct heard_block bus_heard_block(const struct bus *bus, size_t index, time_us now);
 struct heard_address bus_heard_address(const struct bus *bus, uint8_t address);

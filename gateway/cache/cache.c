@@ -104,8 +104,8 @@ static bool is_valid(const struct cache *cache, const struct cache_block *block,
     return now < block->expires_at && (block->keep || block->epoch == cache->epoch);
 }
 
-/* Of a block read in parts, give only what lies in one part, or the very read that the line would
- * cut in the same places again. */
+/* The parts of a long read were taken at different times. So such a block answers only a read that
+ * lies within one part, or the very same read, which the line would cut in the same places. */
 static bool can_answer(const struct cache_block *block, struct span span)
 {
     if (!span_contains(block->span, span))
@@ -127,9 +127,9 @@ struct cache_block *cache_find(struct cache *cache, struct span span, time_us no
     return newest;
 }
 
-/* A block is read anew in the last quarter of its age, or sooner where the line is too slow for
- * that. A master that polls slowly may not come by then, so its last poll that is sure to leave
- * time does the same. */
+/* A block is refreshed in the last quarter of its life, or sooner if the line is too slow for that.
+ * A master that polls slowly may not ask during that time. So the refresh is also started by the
+ * last of its polls that is sure to leave enough time. */
 bool cache_note_hit(struct cache_block *block, time_us fetch_us, time_us now)
 {
     /* The master that waited for the block was not pausing meanwhile. */
@@ -161,7 +161,8 @@ static struct cache_block *make_room(const struct cache *cache, struct cache_zon
         }
         if (block->asked_at < oldest->asked_at)
             oldest = block;
-        block->refreshing = false; /* if this was its refresh, it did not cover it */
+        /* If `fresh` was meant to refresh this block, it has not covered it. */
+        block->refreshing = false;
         i++;
     }
     return zone->block_count < zone->capacity ? &zone->blocks[zone->block_count++] : oldest;

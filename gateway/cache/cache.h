@@ -33,7 +33,8 @@ struct cache_zone {
 struct cache {
     struct cache_zone *zones;
     size_t zone_count;
-    uint64_t epoch; /* counts the writes; a block from an earlier one is void unless kept */
+    /* This counts the writes. A block from an earlier epoch is void, unless it has `keep`. */
+    uint64_t epoch;
 
     /* What was written lately, and may not show yet. A count of 0 stands for everything. */
     struct settling {
@@ -58,7 +59,8 @@ struct cache_block *cache_find(struct cache *cache, struct span span, time_us no
  * `fetch_us`, so that the reads to come will not miss. */
 bool cache_note_hit(struct cache_block *block, time_us fetch_us, time_us now);
 
-/* Stores a reply, if the ranges cover it, it had settled, and nothing was written since `epoch`. */
+/* Stores a reply, if the ranges cover `span`, earlier writes to `span` had settled by `asked_at`,
+ * and nothing has been written since `epoch`. */
 void cache_store(struct cache *cache, struct span span, unsigned part, const uint8_t *data,
                  time_us asked_at, uint64_t epoch);
 
@@ -68,7 +70,8 @@ void cache_note_write(struct cache *cache, const struct pdu *write);
 /* What `write` has changed may not show before `until`. */
 void cache_note_settling(struct cache *cache, const struct pdu *write, time_us until, time_us now);
 
-/* When every write to `span` will show; this is known with or without ranges. */
+/* Returns when every write to `span` will have settled. This works for a device with no cache
+ * ranges too. */
 time_us cache_settled_at(const struct cache *cache, struct span span);
 
 void cache_empty(struct cache *cache);

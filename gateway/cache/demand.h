@@ -4,8 +4,8 @@
  * - one that is polled about as often as the range's age;
  * - the rest of a sweep: those that came together with the missing one the last time.
  *
- * Either is expected on the strength of its latest time alone, so one that has stopped is forgotten
- * after one round. */
+ * Only a read's latest occurrence makes it expected, so a read that has stopped is forgotten after
+ * one round. */
 #pragma once
 
 #include "gateway/cache/widening.h"

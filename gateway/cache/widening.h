@@ -13,11 +13,12 @@ struct widening_limits {
  * cost. True if it grew. */
 bool widening_take(struct span *span, struct span other, struct widening_limits limits);
 
-/* How a device has taken wider reads. */
+/* A tolerance records whether a device answers reads that the gateway has widened. */
 struct tolerance {
-    struct span answered; /* the latest that it answered, unless that lay within the one before */
-    time_us narrow_until; /* it refused one */
-    time_us narrow_us;    /* the length of that rest, which doubles while it keeps refusing */
+    /* This is the latest widened read that it answered, unless that lay within the one before. */
+    struct span answered;
+    time_us narrow_until; /* It has refused a widened read, so none is sent until then. */
+    time_us narrow_us; /* That rest lasts so long, and doubles while the device keeps refusing. */
 };
 
 void tolerance_init(struct tolerance *tolerance);

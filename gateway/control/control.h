@@ -1,4 +1,5 @@
-/* A bus does these for its devices' owners (owner.h) and for skip_unchanged (skip.h) together. */
+/* A bus calls these functions to look after its devices' owners (owner.h) and skip_unchanged
+ * (skip.h). */
 #pragma once
 
 #include "gateway/queue/request.h"
@@ -6,9 +7,10 @@
 /* This follows the making of the bus's devices. Returns false if memory ran out. */
 bool control_prepare(struct bus *bus, const struct bus_config *config, time_us now);
 
-/* A reload goes in three steps. A bus takes over from the one that had its name or its port; it is
- * configured; and once the masters have their new rules, control is reviewed. If the former bus
- * lives on under `kept`, the devices that have an owner there stay its own. */
+/* A reload goes in three steps. First a bus inherits from the bus that had its name or its port.
+ * Then it is configured. Last, once the masters have their new rules, control is reviewed. `kept`
+ * is the former bus's new configuration if that bus lives on, or else NULL. Nothing is inherited
+ * from a device that still has an owner in `kept`. */
 void control_inherit(struct bus *bus, const struct bus *former, const struct bus_config *kept);
 void control_configure(struct bus *bus, time_us now);
 void control_review(struct bus *bus, time_us now);

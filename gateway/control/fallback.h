@@ -1,6 +1,6 @@
 /* The fallback sends a device's on_owner_lost, as a chain of stops. These are the only writes that
- * the gateway ever repeats. All tries have the same request IDs, so the late reply to one ends the
- * next as surely as that try's own. */
+ * the gateway ever repeats. All tries have the same request IDs, so a late reply to one try also
+ * counts as the answer to the next. */
 #pragma once
 
 #include "gateway/queue/request.h"
@@ -30,10 +30,11 @@ void fallback_free(struct fallback *fallback);
  * earlier try counts. */
 void fallback_begin(struct fallback *fallback, time_us now);
 
-/* It is still owed after a reload, and begins anew if that has changed the writes or the bus. */
+/* on_owner_lost is still owed after a reload. It begins anew if the reload has changed its writes
+ * or its bus. */
 void fallback_resume(struct fallback *fallback, time_us now);
 
-/* A try that has begun on the line is still completed. */
+/* on_owner_lost is no longer owed. A try that has begun on the line is still completed. */
 void fallback_call_off(struct fallback *fallback, time_us now);
 
 /* A request to the device has finished, which may be part of a try. */

@@ -5,8 +5,8 @@
 #include "gateway/control/ownership.h"
 #include "gateway/queue/finish.h"
 
-/* Returns the next owned device from the address of `target` to `last`, or NULL. Start with NULL.
- */
+/* Walks the devices that have an owner, from the address of `target` to `last`. Start with a
+ * `previous` of NULL. Returns NULL after the last. */
 static struct device *next_owned(const struct device *target, unsigned last,
                                  const struct device *previous)
 {
@@ -18,8 +18,9 @@ static struct device *next_owned(const struct device *target, unsigned last,
     return NULL;
 }
 
-/* An address 0 that is no broadcast may be a device of its own, so it keeps no other's owner alive.
- */
+/* Returns the last address at which a request to `target` shows that its client is alive. An
+ * address 0 that is no broadcast may be a device of its own, so it keeps no other device's owner
+ * alive. */
 static unsigned last_asked(const struct device *target)
 {
     return target->is_broadcast ? UNIT_COUNT - 1 : target->address;

@@ -1,7 +1,7 @@
-/* Requests meet the ownership of the devices that they reach here.
+/* This applies each device's ownership (ownership.h) to the requests that reach the device.
  *
- * A write without control is refused when it comes, and when control changes while it waits. Stops
- * pass. */
+ * A write from a master that lacks control is refused when it comes, or when control changes while
+ * it waits. A stop is never refused for that. */
 #pragma once
 
 #include "gateway/queue/request.h"

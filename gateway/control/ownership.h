@@ -32,7 +32,8 @@ struct ownership {
 bool ownership_prepare(struct device *device, const struct device_config *config, time_us now);
 void ownership_destroy(struct ownership *ownership);
 
-/* A device that is free takes over who has control of another, and what is owed to it. */
+/* A reload has moved a device to another bus. If the new device is free, it takes over the former
+ * one's state: who has control, and whether on_owner_lost is owed. */
 void ownership_inherit(struct ownership *ownership, const struct ownership *former);
 
 /* `config` is NULL for a device that is no longer in use. */

@@ -1,5 +1,6 @@
-/* Writes that are acknowledged and not sent: those of a client with access = ignore-writes, and
- * those that would change nothing in a skip_unchanged range. Neither ever befalls a stop. */
+/* Two kinds of write are acknowledged and not sent: those of a client with access = ignore-writes,
+ * and those that would change nothing in a skip_unchanged range. A stop is never skipped in either
+ * way. */
 #pragma once
 
 #include "gateway/master/route.h"
@@ -16,8 +17,8 @@ struct comparison {
     struct master *master; /* NULL until the device has such a range */
     struct request *read;  /* or NULL */
     uint64_t arrival;      /* That read is for the write with this number in the ranking. */
-    uint64_t epoch;        /* of the device's cache when that was made */
-    time_us rests_until;   /* after a read that went unanswered */
+    uint64_t epoch;        /* The device's cache had this epoch when the read was made. */
+    time_us rests_until;   /* A read has gone unanswered, so no write is compared until then. */
     uint64_t skipped;
 };
 

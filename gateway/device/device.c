@@ -146,8 +146,10 @@ static void lengthen(struct rest *rest, time_us from, time_us length_us, enum re
         *rest = (struct rest){from + length_us, length_us, reason};
 }
 
-/* A rhythm protects a device that is at work. After two lost frames it is not, or it is asleep and
- * needs the second frame to follow the first. If its masters ask too soon, they show no rhythm. */
+/* The rhythm keeps the gateway's own frames as far apart as the masters' are, so that a slow device
+ * is not hurried. It is dropped in two cases. After two lost frames the device is not at work, or
+ * it is asleep and needs a second frame soon after the first. And if the device has needed a pause
+ * after its own replies, its masters ask too soon, so their rhythm is no guide. */
 struct rest device_rest(const struct device *device, bool keeps_rhythm, bool may_fail)
 {
     const struct pace *pace = &device->pace;

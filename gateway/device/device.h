@@ -44,15 +44,16 @@ struct device {
     struct bus *bus;
     uint8_t address;
     bool is_broadcast;
-    /* What is sent to it may reach every device. That goes for a broadcast. Where a device has an
-     * owner it goes for any address 0, which a converter may turn into a broadcast. */
+    /* A write to this device may reach every device of the bus. That is true of a broadcast. On a
+     * bus where any device has an owner it is true of every address 0, which a converter may turn
+     * into a broadcast. */
     bool reaches_all;
     bool takes_company; /* Its frames may be under way together with others: see queue/flight.h. */
     struct device_config config; /* Its gap_us is at least t3.5, and it has no cache ranges. */
     struct wire_config wire;     /* This is the bus's wire, at the device's own rate and format. */
     const struct framing *framing;
 
-    /* The line learns these, in line/learn.c. */
+    /* The line learns these, mostly in line/learn.c. queue/absence.c also steps `presence`. */
     struct pace pace;
     struct pause pauses[MOMENT_KINDS];
     struct repeats repeats;
@@ -72,7 +73,7 @@ struct device {
      * is set if the last write there was not acknowledged. Otherwise this is NULL. */
     uint8_t *unconfirmed;
     unsigned refreshes; /* So many of the cache's own reads are waiting or under way. */
-    bool has_held;      /* Some request to it may have a not_before. */
+    bool has_held;      /* Some request to it may have been put off: see intake_wake_held(). */
 
     struct ownership *ownership; /* This is NULL until it has an owner. */
     struct comparison comparison;
@@ -96,7 +97,8 @@ void device_destroy(struct device *device);
 bool device_configure(struct device *device, const struct device_config *config,
                       const struct bus_config *bus);
 
-/* True if none of its keys says that it needs the bus to itself. */
+/* True if the device's frames could be under way together with others: they carry transaction IDs
+ * that can be relied on, and the device has no `gap`. */
 bool device_suits_company(const struct device *device);
 
 struct expected_reply device_expected_reply(const struct device *device, const struct frame *frame);
@@ -127,7 +129,8 @@ time_us device_timeout_us(const struct device *device);
 /* Returns how long after its timeout a frame may still be answered. */
 time_us device_late_window_us(const struct device *device);
 
-/* True if the configuration shows that something depends on its being asked all the time. */
+/* True if the device has `max_silence` or an owner. It may then have a watchdog, and must not be
+ * left alone for long. */
 bool device_is_watched(const struct device *device);
 
 /* The device is taken to owe no reply. */

@@ -21,10 +21,12 @@ struct pace {
     time_us announced_us;   /* It has taken this long to give a reply that it had announced. */
     time_us unsure_us;      /* Its last reply was not prompt, and may have taken this long; or 0. */
 
-    time_us asked_at;   /* The last frame to it began then, */
-    time_us ended_at;   /* and that frame's turn ended then. */
-    time_us heard_at;   /* The last frame from it ended then, whether that was usable or not. */
-    bool is_off_rhythm; /* Its last traffic was none that a master could have paced itself by. */
+    time_us asked_at; /* The last frame to it began then, */
+    time_us ended_at; /* and that frame's turn ended then. */
+    time_us heard_at; /* The last frame from it ended then, whether that was usable or not. */
+    /* Its last traffic was a probe, a retry or a late reply, which no master could allow for in its
+     * own timing. */
+    bool is_off_rhythm;
 };
 
 void pace_init(struct pace *pace);
@@ -36,8 +38,8 @@ void pace_note_turn_end(struct pace *pace, time_us now);
 /* A frame has come from the device, in its turn or not. */
 void pace_note_heard(struct pace *pace, bool is_in_turn, time_us now);
 
-/* A reply has taken `took_us`. If it fits several frames, this counts from the newest, and
- * `at_most_us` from the oldest; otherwise that is 0. */
+/* Notes how long a reply has taken. If the reply fits several frames, `took_us` counts from the
+ * newest of them and `at_most_us` from the oldest. Otherwise `at_most_us` is 0. */
 void pace_note_reply(struct pace *pace, time_us took_us, time_us at_most_us);
 void pace_note_announced(struct pace *pace, time_us took_us);
 
@@ -72,5 +74,6 @@ time_us pace_rhythm_us(const struct pace *pace);
 /* True if its masters have lately never left it alone for 2 s, so that it may have a watchdog. */
 bool pace_is_steady(const struct pace *pace);
 
-/* A device that has been silent for so long is taken to have dropped the frames that it owes. */
+/* Returns how long a device must be silent before it is taken to have dropped the `owed` frames
+ * that it has not answered. */
 time_us pace_silence_us(const struct pace *pace, const struct device_config *config, unsigned owed);

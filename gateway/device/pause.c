@@ -50,7 +50,8 @@ void pause_note_miss(struct pause *pause, struct moment moment, struct missed_fr
     pause->missed_us = time_max(pause->missed_us, moment.elapsed_us);
     pause->misses += 1U + frame.is_write;
     pause->unproven = frame.is_known ? 0 : frame.signature;
-    /* Any frame may be lost by chance, and the more so the more have been answered like it. */
+    /* Any frame may be lost by chance. If the device has answered frames that came just as soon,
+     * chance is the likelier cause, so more misses are needed. */
     bool has_worked = pause->answered_us > 0 && is_as_soon(pause->answered_us, moment.elapsed_us);
     if (pause->misses >= (has_worked             ? MISSES_AFTER_ANSWERS
                           : pause->length_us > 0 ? 1

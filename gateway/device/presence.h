@@ -12,7 +12,7 @@ enum {
 enum presence_state {
     PRESENCE_UNKNOWN,   /* It has not been asked yet. */
     PRESENCE_ANSWERING, /* It has met no frame with silence since it was last heard. */
-    PRESENCE_SILENT,    /* It has, but it may lack what it was asked for. */
+    PRESENCE_SILENT,    /* It has been silent, but only to frames that it may not support. */
     PRESENCE_LAPSED,    /* It has been silent to a frame that it is known to answer. */
     PRESENCE_OFFLINE,
 };

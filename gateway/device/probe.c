@@ -52,9 +52,8 @@ struct search {
     size_t guess_count;
 };
 
-/* Of known probes, the one that strikes off the most wins, and then the one with the shortest
- * reply.
- */
+/* Considers one candidate. Among known probes, the one that strikes off the most entries wins, and
+ * then the one with the shortest reply. */
 static void offer(struct search *search, const struct pdu *pdu)
 {
     const struct device *device = search->device;
@@ -152,8 +151,8 @@ enum probe_choice probe_choose(const struct device *device, const struct ledger 
         .device = device, .ledger = ledger, .wanted = wanted, .in_doubt = in_doubt};
     offer_all(&search, request);
     unsigned next = lost_guesses(&device->probes, now);
-    /* One spell of doubt may spend half a second on guesses. A device that has lost more than one
-     * request's frames would most likely lose them. */
+    /* One spell of doubt may spend half a second on guesses. No guess is made if the device has
+     * lost more frames than one request's tries, since it would most likely lose the guess too. */
     unsigned made = device->probes.spell_guesses;
     bool may_guess = next < search.guess_count &&
                      (made == 0 || (made + 1) * device->config.timeout_us <= TIMEOUT_LEAST_US) &&

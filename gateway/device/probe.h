@@ -21,7 +21,9 @@ struct probes {
 
 enum probe_choice {
     PROBE_NONE,
-    PROBE_PARTIAL, /* The device answers it, but owes a like reply too, so it takes several. */
+    /* The device answers this probe, but also owes a reply of the same shape, so one probe will not
+     * clear all the doubt. */
+    PROBE_PARTIAL,
     PROBE_GUESSED,
     PROBE_KNOWN,
 };

@@ -26,7 +26,8 @@ void recovery_step(struct recovery *recovery, enum recovery_event event)
     recovery->is_on_trial = event == RECOVERY_TRIAL_PROMPT;
 }
 
-/* A device's own lateness is chance enough for the first trial of its first run. */
+/* The first trial of the first run need not start at a random time, since the device's lateness is
+ * itself a matter of chance. */
 static bool is_first_trial(const struct recovery *recovery)
 {
     return !recovery->is_on_trial && recovery->odds == 1;

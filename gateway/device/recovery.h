@@ -1,18 +1,20 @@
 /* Recovery is how a device gets back in step, when a late reply could pass for the next answer.
  *
- * A probe settles that for certain (probe.h). Where none works, time decides: a device that
- * has been silent for long enough owes nothing. One that cannot be left alone for so long is put on
- * trial. A trial is a master's
- * frame that is sent in spite of the doubt. A late reply has no reason to come just when the
- * trial's own reply is due, so each prompt reply raises the odds that the device is in step:
+ * A probe settles that for certain (probe.h). Where no probe works, time decides: a device that has
+ * been silent for long enough owes nothing. A device that cannot be left alone for so long is put
+ * on trial. A trial is a master's frame that is sent in spite of the doubt. A late reply has no
+ * reason to come just when the trial's own reply is due, so each prompt reply raises the odds that
+ * the device is in step:
  *
  *     > read, lost                 the ledger holds one entry too many from here on
  *     > trial   < after 5 ms       odds 16
  *     > trial   < after 5 ms       odds 256
  *     > trial   < after 5 ms       odds 4096: this reply is delivered, and the ledger is cleared
  *
- * Trials start at random times, so that no steady lateness can keep pace with them. Each counts for
- * as much as its start was random, against the time in which a reply is prompt. */
+ * Trials start at random times, so that a device that is always late by the same time cannot keep
+ * pace with them. A trial's weight is the stretch from which its start was drawn, divided by the
+ * window in which a reply counts as prompt. For example, 500 ms and 50 ms give a weight of 10. The
+ * weight is at most 16. */
 #pragma once
 
 #include "gateway/base/time.h"
@@ -51,5 +53,5 @@ double recovery_weight(const struct recovery *recovery, time_us window_us, time_
 
 void recovery_begin_trial(struct recovery *recovery, double weight);
 
-/* True if the last trial is passed, given that it has been answered promptly. */
+/* True if a prompt reply to the current trial would raise the odds far enough to end the doubt. */
 bool recovery_trial_suffices(const struct recovery *recovery);

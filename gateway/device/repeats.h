@@ -1,6 +1,7 @@
-/* Some devices answer twice, as two with one address do. The second copy would pass for the reply
- * to the next request, so a device that has been heard to repeat itself is given time for that. One
- * repeat costs three replies such a pause. Each further one that comes soon quadruples that. */
+/* Some devices answer twice, and so do two devices with one address. The second copy would pass for
+ * the reply to the next request. So a device that has been heard to repeat itself is left alone
+ * after each reply, until the copy would have come. After one repeat, that goes on for three
+ * replies. Each further repeat that comes soon quadruples their number. */
 #pragma once
 
 #include "gateway/match/ledger.h"
@@ -31,13 +32,14 @@ bool repeats_fit(const struct repeats *repeats, const struct ledger *ledger,
 /* The device has answered twice, `delay_us` apart. */
 void repeats_note(struct repeats *repeats, time_us delay_us, time_us timeout_us);
 
-/* The last reply was the one before it all over again, and came far sooner than `usual_us`. If it
- * was a copy, the true reply is still to come, and the device is left alone until that would show.
- */
+/* The last reply was identical to the reply before it, and came far sooner than `usual_us`. If it
+ * was a copy, the true reply is still to come, so the device is left alone until that would have
+ * come. */
 void repeats_suspect(struct repeats *repeats, time_us usual_us);
 
 /* Returns until when the device may be repeating its last reply, or LONG_AGO. */
 time_us repeats_until(const struct repeats *repeats);
 
-/* True if it has done so just now, so that the whole line should keep out of the way. */
+/* True if the device has repeated itself within its last few replies, so that the whole line should
+ * wait for its copies. */
 bool repeats_are_usual(const struct repeats *repeats);

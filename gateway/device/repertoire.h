@@ -1,9 +1,12 @@
 /* A device's repertoire is the requests that it has lately answered, and those that it ignores.
  *
  * Many devices stay silent for a function or register that they lack, so silence is evidence of a
- * fault only if the device is known to answer that request. The table has a fixed size. A newcomer
- * always gets in, and the quickest of its four rivals makes way, so a scan of thousands of
- * addresses neither fills the table nor wipes out what is known of a slow request. */
+ * fault only if the device is known to answer that request.
+ *
+ * The table has a fixed size, and each signature can go into one of four entries, its rivals. A new
+ * request always gets in. It displaces a rival that was never answered, or else the rival that was
+ * answered most quickly. So a scan of thousands of addresses does not wipe out what is known of a
+ * slow request. */
 #pragma once
 
 #include "gateway/config.h"
@@ -26,7 +29,8 @@ struct repertoire {
 };
 
 /* Requests have the same signature if they have the same function and address, and for reads the
- * same size. One of a wrong length has another than one of the right length. It is never 0. */
+ * same size. A request of the wrong length has a different signature from one of the right length.
+ * A signature is never 0. */
 uint32_t signature_of(const struct pdu *request);
 
 void repertoire_note_answer(struct repertoire *repertoire, uint32_t signature, time_us took_us);

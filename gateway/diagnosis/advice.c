@@ -53,9 +53,8 @@ give(const struct subject *subject, const char *key, const char *value, const ch
     subject->adviser.take(subject->adviser.context, &advice);
 }
 
-/* Returns true if the timeout is too short. All else that is seen of the device may follow from
- * that.
- */
+/* Returns true if the timeout is too short. The device then gets no other advice, since its other
+ * faults may all follow from that. */
 static bool advise_on_timeout(const struct subject *subject)
 {
     const struct device *device = subject->device;
@@ -178,8 +177,9 @@ static void advise_on_switches(const struct subject *subject)
             give(subject, switches[i].key, switches[i].value, "%s", switches[i].reason);
 }
 
-/* The key converts both kinds of single write, so neither must be the only one that works. It is a
- * guess unless the device has both refused the one function and taken the other. */
+/* write_function = 16 converts both function 5 and function 6, so it is not advised if the device
+ * takes one of those and has never taken 15 or 16. The advice needs consent unless the device has
+ * both refused a single write and taken a multiple one. */
 static void advise_on_writes(struct subject subject)
 {
     const struct clues *clues = &subject.device->clues;

@@ -42,15 +42,16 @@ void clues_note_sender(struct clues *clues, bool is_as_before);
 /* Returns how many turns in a row have ended in damage. */
 unsigned clues_note_damage(struct clues *clues, bool is_damaged);
 
-/* The device has given this reply to a master's request; or it was answering, and has given none.
- */
+/* The device has given this reply to a master's request. Or it has been answering, and has met this
+ * request with silence. */
 void clues_note_answer(struct clues *clues, uint32_t signature, const struct pdu *request,
                        const struct pdu *reply, time_us now);
 void clues_note_silence(struct clues *clues, const struct pdu *request, time_us now);
 
 bool clue_holds(const struct clue *clue, time_us now);
 
-/* Of a bus: whether requests are lost just after its port opens, and answered later. */
+/* This clue belongs to a bus, and leads to advice on connect_delay. It says whether requests are
+ * lost just after the port opens, and answered later. */
 struct opening_clue {
     enum {
         OPENING_SETTLED,
@@ -64,8 +65,9 @@ struct opening_clue {
     bool silence_is_evidence; /* the device is known to answer one of the silent frames */
     unsigned silent_frames;
     time_us missed_us; /* after the opening */
-    /* A silence that began before this opening has lasted so long after an earlier one; or NEVER,
-     * if it began at none. A reply that comes any sooner is from a device that was off. */
+    /* The device was already silent after an earlier opening, and stayed so for this long; or this
+     * is NEVER if its silence did not begin at an opening. A reply that comes sooner after this
+     * opening shows that the device was off, and not slow to start. */
     time_us outlasted_us;
 
     unsigned weight;
@@ -77,8 +79,9 @@ struct opening_clue {
 void opening_note_start(struct opening_clue *clue, time_us now);
 void opening_note_change(struct opening_clue *clue);
 
-/* `sent_at` is when the frame was sent; `silent_since` is the device's.
- * A reply is true if the clue has just come to hold. */
+/* A frame that was sent at `sent_at` has met silence, or has been answered. The device has been
+ * silent since `silent_since`. opening_note_reply() returns true if the clue has just come to
+ * hold. */
 void opening_note_silence(struct opening_clue *clue, uint8_t address, uint32_t signature,
                           bool silence_is_evidence, time_us sent_at, time_us silent_since);
 bool opening_note_reply(struct opening_clue *clue, uint8_t address, uint32_t signature,

@@ -1,6 +1,6 @@
 /* Everything that can go wrong, by cause. Each fault is counted on its device, its bus and the
  * gateway. The observer hears of the first, then of at most one a minute for each cause and place,
- * with the number in between. */
+ * with the number in between. It hears of every change of state, such as going offline. */
 #pragma once
 
 #include "gateway/config.h"

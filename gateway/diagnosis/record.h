@@ -1,7 +1,6 @@
-/* How a device has served its masters of late. It is only ever shown: no decision rests on it.
- * Presence (device/presence.h) asks whether a device is there, and one that is can still fail every
- * read.
- */
+/* The record says how a device has served its masters of late. It is only ever shown, and no
+ * decision rests on it. It differs from presence (device/presence.h), since a device that is there
+ * can still fail every read. */
 #pragma once
 
 #include "gateway/diagnosis/fault.h"
@@ -20,7 +19,8 @@ struct device_record {
     enum fault_kind cause; /* of the last failure */
     uint8_t refusal;       /* its last exception code */
 
-    enum fault_kind mishap;       /* the most telling since its last answer, or FAULT_KINDS */
+    /* This fault best explains the failures since its last answer; or this is FAULT_KINDS. */
+    enum fault_kind mishap;
     enum fault_kind control_news; /* the last about its owner, or FAULT_KINDS */
 };
 

@@ -39,8 +39,8 @@ static void cut_wait_short(struct line *line, time_us now)
         time_min(turn->timeout_at, now + line_grace_us(line, turn->device->pace.typical_us));
 }
 
-/* What seemed a damaged reply may be the start of a longer one, so the wait goes on while it does.
- */
+/* Keeps the bytes for misfit.c. What seemed a damaged reply may be the start of a longer one, so
+ * the wait goes on for as long as bytes keep coming. */
 static void keep_for_turn(struct line *line, const uint8_t *bytes, size_t length, time_us now)
 {
     struct turn *turn = line->turn;
@@ -139,9 +139,9 @@ static void hear_reply(struct bus *bus, struct heard *heard, struct reply *reply
         numbering_note_reply(&line->numbering, device->address, heard->frame.tag);
     stall_note_life(&line->stall, now);
     allow_for_repeat(device);
-    /* A device that queues its requests may only now begin on the next, so the time for those that
-     * it still owes starts afresh. Otherwise a slow device's backlog would outgrow any late_window.
-     */
+    /* A device that queues its requests may only now begin on the next, so the time for the replies
+     * that it still owes starts afresh. Otherwise a slow device's backlog would outgrow any
+     * late_window. */
     if (pdu_exception(&heard->frame.pdu) != EXCEPTION_BUSY)
         ledger_prolong(&bus->ledger, device->address,
                        device_timeout_us(device) + device_late_window_us(device), now);
@@ -167,7 +167,8 @@ static time_us timeout_of(const struct bus *bus, const struct device *device)
     return timeout_us;
 }
 
-/* Its reply will look like one of ours, so it goes into the ledger like one of ours. */
+/* Another master has sent a request. The reply will look like a reply to the gateway, so the
+ * request goes into the ledger like one of the gateway's own. */
 static void hear_other_master(struct bus *bus, const struct heard *heard, time_us now)
 {
     struct line *line = &bus->line;
@@ -215,6 +216,7 @@ static bool is_named_by_tag(const struct bus *bus, const struct frame *frame)
            ledger_first_overlap(&bus->ledger, &any) == turn->serial;
 }
 
+/* A valid frame has come that fits nothing in the ledger. */
 static void hear_stranger(struct bus *bus, const struct heard *heard, struct device *device,
                           bool ends_yield, time_us now)
 {
@@ -399,8 +401,8 @@ void hear_silence(struct bus *bus, time_us now)
 void hear_bytes(struct bus *bus, const uint8_t *bytes, size_t length, time_us now)
 {
     struct line *line = &bus->line;
-    /* An entry outlasts any frame or turn that began while it was alive: its reply may be
-     * arriving, or may have been taken for the echo, which is then still to come. */
+    /* No entry expires during a frame or a turn. Its reply may be the frame that is arriving. Or
+     * its reply may have been taken for the echo, and then the true echo is still to come. */
     if (receiver_pending(&line->receiver) == 0 && list_empty(&line->turns))
         ledger_expire(&bus->ledger, now);
     turn_attend(bus, NO_TAG);

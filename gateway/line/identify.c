@@ -24,8 +24,9 @@ static bool answers_as_anyone(const struct device *device)
     return device && device->config.any_reply_address && !device->config.has_reply_address;
 }
 
-/* Of the devices that owe a reply, the one that answers with this address and is owed such a frame,
- * if one is given. Of several, the one that is being asked; `*rivals` then says so. */
+/* Returns a device that owes a reply and answers with this address, or NULL. If `frame` is given,
+ * it must fit what the device owes. If there are several such devices, this sets `*rivals` and
+ * prefers the device that is being asked. */
 static struct device *device_owing(const struct bus *bus, uint8_t address,
                                    const struct frame *frame, bool *rivals)
 {
@@ -176,8 +177,9 @@ static bool answers_broadcast(const struct device *device, const struct pdu *pdu
     return pdu_is_exception(pdu) || expectation_fits(&expected.expectation, pdu);
 }
 
-/* NULL if two devices answer with this address, and it could be either's. A transaction ID tells
- * them apart; any_reply_address takes the risk. */
+/* Returns the device that the frame comes from. That is NULL if two devices answer with this
+ * address and the frame could be either's, unless a transaction ID tells them apart or
+ * any_reply_address accepts the risk. */
 static struct device *speaker_of(const struct bus *bus, const struct frame *frame)
 {
     bool rivals = false;
@@ -187,8 +189,9 @@ static struct device *speaker_of(const struct bus *bus, const struct frame *fram
     return identify_speaker(bus, frame->address);
 }
 
-/* Some devices put another function's code in an exception. One that has just given this very
- * exception, with the right code, is not among them. */
+/* True if the exception repeats the device's last reply, and no request of that function is
+ * awaited. The ledger would give it to a request of another function, since some devices put the
+ * wrong function in an exception. But this device has just shown that it does not. */
 static bool repeats_refusal(const struct device *device, const struct pdu *pdu)
 {
     const struct repeats *repeats = &device->repeats;
@@ -198,8 +201,10 @@ static bool repeats_refusal(const struct device *device, const struct pdu *pdu)
            !ledger_awaits_function(&device->bus->ledger, device->address, function);
 }
 
-/* With another ID it is a repeat only if it was relabelled. Long after the first, and from a device
- * that has never been seen to do that, it is rather a reply that the ledger has given up on. */
+/* True if a frame that looks like the last reply, but has another ID, is no repeat. A repeat
+ * changes its ID only if a converter relabels it. If the device has never been seen to do that, and
+ * the frame comes long after the last reply, it more likely answers a frame that the ledger has
+ * given up on. */
 static bool answers_later_frame(const struct device *device, const struct frame *frame,
                                 time_us began_at)
 {
@@ -320,8 +325,8 @@ bool identify_damaged_reply(const struct bus *bus)
         turn->result > TURN_DAMAGED || turn->heard_request)
         return false;
 
-    /* A reply of another shape, an echo or an older reply may be damaged at just this length too.
-     */
+    /* A reply of another shape, an echo or an older reply may be damaged at just this length too,
+     * so each of those must be ruled out. */
     if (function >= 32 || !(device->quirks.usual_functions >> function & 1) ||
         (!turn->heard_copy && (line->echo.state != ECHO_ABSENT || bus->config.wire.echo)))
         return false;

@@ -1,4 +1,5 @@
-/* Whose reply a frame is, if anyone's. This reads the line for hear.c, and touches no request. */
+/* This decides whose reply a frame is, if anyone's, and settles the ledger. It reads the line for
+ * hear.c, and touches no request. */
 #pragma once
 
 #include "gateway/line/turn.h"
@@ -26,5 +27,6 @@ struct match {
 struct match identify_frame(struct bus *bus, const struct frame *heard, time_us began_at,
                             time_us now);
 
-/* True if just the current frame's reply has come, with damage, on an RTU line. */
+/* True if the bytes of this turn, on an RTU line, are the current frame's whole reply with damage
+ * in it. Nothing more is then to be waited for. */
 bool identify_damaged_reply(const struct bus *bus);

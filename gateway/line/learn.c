@@ -10,7 +10,9 @@ static bool says_busy(const struct reply *reply)
     return pdu_exception(&reply->frame->pdu) == EXCEPTION_BUSY;
 }
 
-/* A reply that left a converter before the next request arrived there keeps its ID in any case. */
+/* Learns whether late replies keep their own transaction IDs. A reply that left a converter before
+ * the next request arrived there keeps its ID in any case, so only a reply that comes well after
+ * that request is proof. */
 static void learn_tags(const struct reply *reply)
 {
     struct device *device = reply->device;
@@ -218,8 +220,8 @@ void learn_from_turn(struct bus *bus, const struct turn *turn, time_us now)
     learn_echo(bus, turn);
     if (device->is_broadcast)
         return;
-    /* A frame like the last reply came out of turn. If this frame's own came too, it was a repeat.
-     */
+    /* A frame like the device's last reply came during this turn. If the turn's own reply came too,
+     * that frame was a repeat. */
     if (turn->repeat_us != NEVER && turn->result >= TURN_UNCLEAR_REPLY)
         learn_from_repeat(device, NULL, turn->repeat_us);
     if (!turn->had_company)
@@ -231,7 +233,8 @@ void learn_from_turn(struct bus *bus, const struct turn *turn, time_us now)
         return;
 
     bool was_heard = turn->result == TURN_DAMAGED || turn->result == TURN_MISSHAPEN;
-    uint64_t rests = device->pace.rests.count; /* The first of them is only an assumption. */
+    /* The first sample of `rests` is only an assumption: see pace_rested_us(). */
+    uint64_t rests = device->pace.rests.count;
     if ((rests == 1 || (was_heard && rests > 1)) && turn->kind == TURN_REQUEST)
         pace_note_rest(&device->pace, turn->rest_us);
     if (turn->kind == TURN_GUESS &&

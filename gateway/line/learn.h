@@ -1,5 +1,8 @@
-/* The line tells a device what has happened to it. All that the gateway learns, and that can change
- * the next frame, is learnt here. docs/architecture.md lists it, with what each thing can cost. */
+/* The line tells a device what has happened to it, and the device learns from that.
+ *
+ * A few things are learnt elsewhere: queue/absence.c takes a device offline, queue/transaction.c
+ * notes that widened reads are refused, queue/flight.c distrusts `in_flight`, and stall.c finds a
+ * stalled port. docs/architecture.md lists what is learnt, with what each thing can cost. */
 #pragma once
 
 #include "gateway/line/turn.h"

@@ -29,6 +29,8 @@ void line_free(struct line *line)
         free(CONTAINER_OF(link, struct turn, in_line));
 }
 
+/* With several frames under way there is one turn more than `in_flight`, so that turn_attend()
+ * always finds a spare. */
 bool line_prepare(struct line *line, unsigned in_flight)
 {
     for (; line->turn_count < in_flight + (in_flight > 1); line->turn_count++) {
@@ -108,7 +110,8 @@ static time_us audible_at(const struct request *request)
     time_us heard_at = line->receiver.last_byte_at;
     time_us at = line->quiet_from + time_max(device->config.gap_us,
                                              changeover_us(&line->receiver.wire, &device->wire));
-    /* A device that has never answered may always have been asked too soon after a neighbour. */
+    /* A device that has never answered may always have been asked too soon after a neighbour. So it
+     * gets a quiet line after 1, 2, 4, 8 and so on lost frames. */
     unsigned lost = device->presence.lost_frames;
     if (!device->presence.has_answered && lost > 0 && (lost & (lost - 1)) == 0 &&
         device_learns_timeout(device) && !device->takes_company)
@@ -154,7 +157,8 @@ static struct bus_action try_to_send(struct bus *bus, time_us now)
     if (now < free_at)
         return wait_until(free_at);
 
-    /* Not before now: a late reply that has begun to arrive still needs its entry. */
+    /* Entries expire only here, when the receiver is empty, since a late reply that has begun to
+     * arrive still needs its entry. */
     ledger_expire(&bus->ledger, now);
     time_us writes_from = ledger_due_until(&bus->ledger);
     /* A request that ends here may be the head of a chain, whose rest must then expire. */

@@ -20,9 +20,10 @@ struct line {
     /* The turns that are under way, oldest first, and those that are not. */
     struct link turns, spare_turns;
     unsigned turn_count; /* It has so many in all. */
-    /* This is the turn in hand, which is the only one unless `in_flight` allows more. If none is
-     * under way it is the last that was, and if a frame belongs to none of several it is a spare.
-     */
+    /* This is the turn in hand, which is the only one unless `in_flight` allows more. turn_attend()
+     * and the callers of turn_end() move it from turn to turn. If no turn is under way, it is the
+     * turn that ended last. If a frame belongs to none of several turns, it is a spare, whose
+     * `device` is NULL. */
     struct turn *turn;
     bool is_spoilt;           /* Nothing may be sent until the port has been reopened. */
     bool is_stalled;          /* That is because all its devices have fallen silent. */
@@ -80,7 +81,7 @@ static inline bool line_never_quiet(const struct line *line, time_us since, time
             now - line->receiver.last_byte_at <= receiver_batch_us(&line->receiver));
 }
 
-/* A reply that follows another frame of the device's at once has come within this time. */
+/* Returns how long to wait for a reply that should follow another frame from the device at once. */
 static inline time_us line_grace_us(const struct line *line, time_us typical_us)
 {
     return receiver_batch_us(&line->receiver) + 2 * typical_us;

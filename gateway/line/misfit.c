@@ -134,8 +134,8 @@ static struct misfit misfit_of_whole(const struct device *device, const struct f
     return pdu_is_exception(&frame.pdu) ? shapeless : misfit_of_shape(&sent->pdu, &frame.pdu);
 }
 
-/* A stray 00 behind an RTU frame gives a longer one with a good CRC, so the shorter is tried first.
- */
+/* An RTU frame with a stray 00 behind it is a longer frame with a good CRC, so the shorter reading
+ * is tried first. */
 struct misfit misfit_of_bytes(const struct device *device, const struct frame *sent,
                               const uint8_t *bytes, size_t length)
 {

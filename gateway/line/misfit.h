@@ -1,5 +1,5 @@
-/* How a device's reply departs from the one that was asked for, where a key would allow for that.
- */
+/* A misfit says how a device's reply departs from the reply that was asked for. Most kinds have a
+ * key in the configuration that would allow for them. */
 #pragma once
 
 #include "gateway/config.h"

@@ -49,8 +49,9 @@ static time_us offline_timeout_us(const struct turn *turn, time_us now)
     return time_min(device->config.timeout_us, is_shortened ? needed_us : NEVER);
 }
 
-/* A frame is measured only if no retry blurs it. So one long try takes the place of two short ones
- * for a new device, for a new write, and after a reply that fitted several frames. */
+/* Returns the timeout for this turn. A reply's time can be measured only if no retry has been sent
+ * meanwhile. So one long try takes the place of two short ones for a new device, for a new write,
+ * and after a reply that fitted several frames. */
 static time_us timeout_us(const struct request *request, const struct turn *turn, time_us now)
 {
     const struct device *device = turn->device;
@@ -90,8 +91,8 @@ static size_t reply_characters(const struct turn *turn)
 
 /* With `timeout = auto`, a read is tried again as soon as its reply is well overdue. Nothing else
  * changes: the frame stays in the ledger, its reply is taken if it comes, and the read still has
- * all its tries at the full timeout. While a write waits, that would only keep it waiting longer.
- */
+ * all its tries at the full timeout. While a write waits there is no early retry, since that would
+ * only keep the write waiting longer. */
 static time_us saving_us(const struct request *request, const struct turn *turn, time_us held_us)
 {
     const struct device *device = turn->device;
@@ -120,7 +121,8 @@ struct waiting patience_for_turn(const struct request *request, const struct tur
 }
 
 /* Returns when the line is needed for a write that would otherwise miss max_wait. Any write may be
- * a stop command. A write does not cut short one to its own device, which could not take it. */
+ * a stop, even if no profile says so. A write does not cut short another write to its own device,
+ * which would still be busy. */
 static time_us write_due_at(const struct turn *turn)
 {
     const struct bus *bus = turn->device->bus;

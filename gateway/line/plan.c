@@ -38,6 +38,7 @@ struct situation {
     time_us now;
 };
 
+/* Returns when the device will have rested for long enough to be sent this request's next frame. */
 static time_us rested_at(const struct situation *s)
 {
     const struct tries *tries = s->tries;
@@ -70,12 +71,14 @@ static bool may_resync(const struct situation *s)
     return s->device->config.resync == RESYNC_PROBE && s->now >= s->doubt.fixed_until;
 }
 
-/* Where nothing else may end the doubt, it has to be sat out until then. */
+/* Returns until when the request must simply wait, if neither a probe nor time may end its
+ * doubt. */
 static time_us sat_out_at(const struct situation *s)
 {
     return s->device->config.resync == RESYNC_PROBE ? s->doubt.fixed_until : s->doubt.until;
 }
 
+/* True if the device answers quickly enough for a run of trials to be short. */
 static bool is_quick(const struct device *device)
 {
     return pace_is_known(&device->pace) && pace_prompt_us(&device->pace) <= QUICK_US;
@@ -341,13 +344,15 @@ static struct step next_step(struct request *request, struct plan *plan, time_us
     bool has_one_frame = device->is_broadcast || request->master->surveyed;
     if (tries->last_miss == MISS_FINAL || (has_one_frame && tries->frames > 0))
         return (struct step){STEP_GIVE_UP, now, WAIT_REPLY};
-    /* A write cannot be asked again, so its exception must be as certain as its success. */
+    /* A write cannot be sent again, so an exception to it must be as certain as an acknowledgement.
+     * At a device that is refusing requests, the write is therefore in doubt behind any entry of
+     * its function. */
     if (!request->is_read && device->quirks.is_refusing)
         expectation_loosen(&s.wanted.expectation);
     s.is_urgent = stop_is_waiting(device, now);
     s.rested_at = rested_at(&s);
     s.doubt = doubt_of(&s, &s.wanted);
-    /* To a survey, any reply shows that a device is there, so doubt does no harm. */
+    /* Any reply shows a survey that a device is there, so doubt does it no harm. */
     if (request->master->surveyed)
         return (struct step){STEP_SEND, s.rested_at, WAIT_LINE};
     if (request->is_read)

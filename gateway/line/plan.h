@@ -15,11 +15,10 @@ struct plan {
     struct numbering numbering; /* The line has this numbering once the frame is sent. */
 };
 
-/* Returns true if `plan` is to be sent now. Otherwise the request has been put off, or has failed.
- */
+/* Returns true if `plan` is to be sent now. Otherwise the request has been put off, or it has
+ * failed. */
 bool plan_next_frame(struct request *request, struct plan *plan, time_us now);
 
-/* The request's last frame has brought no answer. It fails now, unless it has something to wait
- * for.
- */
+/* The request's last frame has brought no answer. The request fails now, unless it has a try left
+ * or something to wait for. */
 void plan_after_miss(struct request *request, time_us now);

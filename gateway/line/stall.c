@@ -17,8 +17,8 @@ enum {
 
 enum stall_verdict {
     STALL_NONE,
-    STALL_ONE_DEVICE, /* The port may be stuck, or the only device that is being asked may be off.
-                       */
+    /* The port may be stuck, or the only device that is being asked may be switched off. */
+    STALL_ONE_DEVICE,
     STALL_PORT,
 };
 
@@ -34,14 +34,15 @@ void stall_note_life(struct stall *stall, time_us now)
         .alive_at = now, .silent_since = NEVER, .reopen_allowed_at = stall->reopen_allowed_at};
 }
 
-/* It has answered, and has not been silent while another did. */
+/* True if the device has answered, and has not been silent while another device answered. */
 static bool is_present(const struct stall *stall, const struct device *device)
 {
     return device->presence.has_answered &&
            presence_silent_since(&device->presence) >= stall->alive_at;
 }
 
-/* Where a device that is being polled has yet to be asked, its reply or silence will decide. */
+/* A witness is a device that was asked lately and has lost no frame. While there is a witness, one
+ * silent device does not reopen the port: the witness's next reply or silence will decide. */
 static enum stall_verdict judge(const struct stall *stall, const struct device *asked, time_us now)
 {
     unsigned silent = 0;

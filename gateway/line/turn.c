@@ -102,7 +102,8 @@ static void gather_riders(struct request *request, bool probe)
         merge_gather(request);
 }
 
-/* This is the one that ended last. */
+/* Returns the spare turn that ended last. It still holds its frame, which tells what was last
+ * sent. */
 static struct turn *spare_turn(const struct line *line)
 {
     return CONTAINER_OF(line->spare_turns.previous, struct turn, in_line);
@@ -249,8 +250,8 @@ static struct misfit find_misfit(const struct bus *bus)
         skipped = turn->length < turn->heard_length ? turn->length : turn->heard_length;
     struct misfit misfit = misfit_of_bytes(turn->device, &turn->frame, turn->heard + skipped,
                                            turn->heard_length - skipped);
-    /* Four bytes of data with no byte count look like another master's read. No other reply does.
-     */
+    /* A reply that has four bytes of data and lacks its byte count looks like another master's
+     * read. No other reply does. */
     bool may_be_data = expectation_longest(&turn->frame.pdu, false) == 2 + 4 &&
                        turn->heard[skipped + 1] == turn->frame.pdu.bytes[0];
     bool is_request = turn->heard_request && misfit_is_shapeless(misfit) && !may_be_data;
@@ -304,7 +305,8 @@ static void pause_after_timeout(struct bus *bus, time_us now)
         (struct timeout){turn->device, now, is_drawn_out ? turn->sent_at + SLAVE_PATIENCE_US : now};
 }
 
-/* Reads may take the chance that a reply is still to come, but a write has only one try. */
+/* Returns until when the reply may well come, although the turn is over. Reads may risk colliding
+ * with that reply, but writes wait, since they have only one try. */
 static time_us reply_due_until(const struct turn *turn)
 {
     if (turn->result != TURN_OVERDUE && turn->result != TURN_UNCLEAR_REPLY)

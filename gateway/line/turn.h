@@ -64,7 +64,9 @@ struct turn {
     time_us timeout_us;
     time_us behind_us; /* Its timeout began so much later, behind an earlier frame. */
     time_us timeout_at;
-    time_us wait_until; /* This is sooner than timeout_at if the reply is overdue, or has been. */
+    /* The wait ends then. That is before timeout_at under `timeout = auto`, or if the reply seems
+     * to have come already. */
+    time_us wait_until;
     enum turn_phase phase;
     uint64_t cutoff; /* While it is finishing, the bytes before this position came in time. */
 
@@ -73,7 +75,8 @@ struct turn {
     struct misfit misfit; /* A key would allow for the reply's shape, unless this is none. */
     bool is_prompt;       /* The reply is this frame's, or came just when that was due. */
     bool reply_is_copy;   /* The reply equals the frame. */
-    bool was_understood;  /* The device has shown that it found the end of the frame. */
+    /* The device has found the true end of the frame: see modbus/odd_length.h. */
+    bool was_understood;
     bool heard_copy;      /* The frame itself came back. */
     bool heard_damage;    /* A damaged frame came from the device, whatever else did. */
     bool heard_request;   /* Another master asked the same device. */
@@ -134,6 +137,6 @@ void turn_end(struct bus *bus, enum ending ending, time_us now);
 /* Ends the turns of one device, or of all for NULL, as if the port had gone. */
 void turn_cut_off(struct bus *bus, const struct device *device, time_us now);
 
-/* Takes the turn in hand that a frame with this tag belongs to. A turn that has had no company
- * takes any frame, and even NO_TAG. */
+/* Sets line.turn to the turn that a frame with this tag belongs to, or to a spare if there is none.
+ * A turn that has had no company takes any frame, and NO_TAG too. */
 void turn_attend(struct bus *bus, int32_t tag);

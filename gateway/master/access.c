@@ -42,9 +42,9 @@ const struct client_rule *access_match(const struct gateway_config *config,
     return gateway_match_client(config, &master->listener, &master->peer);
 }
 
-/* A listener with `bus` numbers the devices in its own way. A rule that names its listeners means
- * their numbers. Any other means the unit map's, so that the second numbering opens no back door.
- */
+/* A listener with `bus` numbers the devices in its own way. In a rule that names its listeners,
+ * `units` are those listeners' numbers. In any other rule they are the unit map's, so that the
+ * second numbering opens no back door. */
 static bool grants(const struct master *master, struct target target)
 {
     const struct client_rule *rule = master->rule;

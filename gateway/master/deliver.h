@@ -1,5 +1,6 @@
-/* The parts of the core only put a request among the finished ones, and call nobody back. Each call
- * into the core then ends by delivering those. */
+/* The other parts of the core only put a request among the finished ones, and call nobody back. The
+ * entry points, such as bus_step() and master_submit(), deliver those before they return.
+ * write_slot_read() leaves that to the bus's next step. */
 #pragma once
 
 #include "gateway/gateway.h"

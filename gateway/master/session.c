@@ -102,9 +102,9 @@ bool session_is_busy(const struct session *session)
                                                : session->live != NULL;
 }
 
-/* A master that only closes its sending side does so at once. One that closes later has given up,
- * and nobody waits for its reads. If its input was left unread, there is no telling when it closed.
- */
+/* A master that only closes its sending side does so right after its request. A master that closes
+ * later has given up, and nobody waits for its reads. If its input was left unread, there is no
+ * telling when it closed. */
 static void note_departure(struct session *session, time_us now)
 {
     session->end_noted = true;

@@ -14,11 +14,12 @@ static void reject_input(struct session *session, struct fault fault, time_us no
     session->input_ended |= !is_datagram(session);
 }
 
-/* Many an RTU request is also the start of a valid MBAP frame, which would reach a device as
- * nonsense. A CRC that fits the first thing a master sends is seldom a coincidence: only where
- * those bytes are also a whole, well-formed request under an MBAP header. The commonest RTU request
- * of all, 01 03 00 00 00 02 C4 0B, is that too, so at its length the CRC wins if the address makes
- * sense. */
+/* True if a master's first bytes are an RTU request. Many RTU requests are also the start of a
+ * valid MBAP frame, which would reach a device as nonsense. A correct CRC is seldom a coincidence,
+ * so it decides, unless the same bytes are also a whole, well-formed Modbus TCP request.
+ *
+ * The commonest RTU request of all, 01 03 00 00 00 02 C4 0B, is valid both ways. So at that length
+ * the CRC still decides, unless the RTU request would be a read of address 0. */
 static bool speaks_rtu(const struct session *session)
 {
     const uint8_t *bytes = receiver_front(&session->receiver);

@@ -50,8 +50,8 @@ static void master_moved_on(struct session *session, time_us now)
     drop_live(session, "the master has moved on; raise its timeout", now);
 }
 
-/* The window is full of requests that the master has given up. If the frame is a stop, the newest
- * write that is none, and has not been sent, is dropped in its place. */
+/* The window is full of requests that the master has given up. If the frame is a stop, this makes
+ * room by dropping the newest write that is no stop and has not begun. */
 static bool make_room_for_stop(struct master *master, const struct frame *frame, time_us now)
 {
     const struct device *device = route_find(master, frame->address).device;

@@ -1,7 +1,11 @@
-/* Looking for devices on a bus that is in use. gateway.h gives the rules. */
+/* A survey looks for devices on a bus that is in use, for the console's scan. gateway.h gives the
+ * rules. The queue and the line make their allowances for it where they test `master->surveyed` or
+ * `turn->is_survey`. */
 #include "gateway/core.h"
 #include "gateway/diagnosis/figures.h"
 
+/* An address that has no device yet gets one with these settings. That device stays until the bus
+ * is freed, and keeps what it has learnt if a reload configures it. */
 static const struct device_config unknown_device = {
     .timeout_us = TIMEOUT_LEAST_US, .max_read = READ_REGISTERS_MAX, .resync = RESYNC_OFF};
 

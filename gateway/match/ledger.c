@@ -159,15 +159,17 @@ static struct settlement find(const struct ledger *ledger, const struct frame *r
     return found.count > 0 ? found : (struct settlement){0};
 }
 
-/* Some devices put another function's code in an exception. */
+/* Some devices put another function's code in an exception. So an exception that fits no entry of
+ * its own function is tried against the entries of all functions. */
 struct settlement ledger_find(const struct ledger *ledger, const struct frame *reply)
 {
     struct settlement found = find(ledger, reply, false);
     return found.count == 0 && pdu_is_exception(&reply->pdu) ? find(ledger, reply, true) : found;
 }
 
-/* Strikes off what a device that answers in order has passed over, if it has come to `serial`. An
- * entry with a unique tag stays, to be known by that. True if the current frame was among them. */
+/* The device has reached the frame with this serial, so it has passed over its earlier frames, and
+ * their entries are struck off. An entry with a unique tag stays, since a late reply can still be
+ * recognised by that tag. Returns true if a current frame was struck off. */
 static bool pass_over(struct ledger *ledger, uint8_t address, uint64_t serial, time_us now)
 {
     bool passed_current = false;

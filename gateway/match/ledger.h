@@ -9,7 +9,7 @@
  *     > read 200, 1 register      it holds A and B
  *     < 1 register                this fits B alone, so A was lost and both are struck off
  *
- * There are three exceptions.
+ * Three cases depart from that rule.
  *
  * - A converter from TCP to RTU stamps the newest transaction ID on whatever comes off its line. An
  *   entry that may be relabelled so is also fitted by the IDs that were sent after it.
@@ -40,16 +40,19 @@ struct expected_reply {
 
 struct ledger_entry {
     struct expected_reply expected;
-    uint32_t signature;  /* The ledger only carries this: see device/repertoire.h. */
+    /* This is signature_of() the request, for device/repertoire.h. The ledger does not use it. */
+    uint32_t signature;
     uint64_t request_id; /* All tries of one request have the same ID. */
     time_us sent_at;
     time_us expires_at; /* This is NEVER for a current frame, which the line is waiting for. */
 
     /* The ledger fills in the rest. */
-    uint64_t serial;         /* Serials count the entries, from 1. */
-    time_us due_until;       /* The line has moved on, but the reply may well come until then. */
-    bool may_be_announced;   /* An exception 5 has come that fits this entry. */
-    bool was_announced;      /* It was the oldest that fitted, so no further exception 5 does. */
+    uint64_t serial;       /* Serials count the entries, from 1. */
+    time_us due_until;     /* The line has moved on, but the reply may well come until then. */
+    bool may_be_announced; /* An exception 5 has come that fits this entry. */
+    /* It was the oldest entry that this exception 5 fitted, so a further exception 5 does not fit
+     * it. */
+    bool was_announced;
     time_us unordered_until; /* Until then, other replies may overtake the announced one. */
 };
 
@@ -70,11 +73,13 @@ struct ledger {
 struct settlement {
     unsigned count;
     struct ledger_entry oldest, newest;
-    bool is_certain;      /* All of them are tries of one request. */
-    bool skips_entries;   /* The device has left an earlier frame unanswered. */
-    bool ends_turn;       /* The current frame will get no other reply in its turn. */
-    bool was_relabelled;  /* The reply has a later frame's ID, and cannot be that frame's reply. */
-    time_us overtaken_at; /* The reply has its own ID, though another was sent then; or NEVER. */
+    bool is_certain;     /* All of them are tries of one request. */
+    bool skips_entries;  /* The device has left an earlier frame unanswered. */
+    bool ends_turn;      /* The current frame will get no other reply in its turn. */
+    bool was_relabelled; /* The reply has a later frame's ID, and cannot be that frame's reply. */
+    /* The reply has kept its own ID, although a later frame was sent at this time; or this is
+     * NEVER. A converter that relabels replies would have changed the ID. */
+    time_us overtaken_at;
 };
 
 static inline bool settlement_fits_current(const struct settlement *settlement)
@@ -82,7 +87,8 @@ static inline bool settlement_fits_current(const struct settlement *settlement)
     return settlement->count > 0 && settlement->newest.expires_at == NEVER;
 }
 
-/* Doubt is made of other requests' entries whose replies could pass for an expected one. */
+/* A request is in doubt while the ledger holds other requests' entries whose late replies could
+ * pass for its answer. This describes those entries. */
 struct doubt {
     time_us until;       /* The last of them expires then. This is LONG_AGO if there are none. */
     time_us fixed_until; /* No other reply can strike them all off before then. */
@@ -129,8 +135,9 @@ void ledger_forget_tags(struct ledger *ledger, uint8_t address);
 /* From now on, the device's entries are fitted by their own transaction IDs alone. */
 void ledger_trust_tags(struct ledger *ledger, uint8_t address);
 
-/* Keeps the entries of one address for at least so long from now. It does nothing while the address
- * is blind: replies then strike nothing off, and would keep the ledger full for ever. */
+/* Keeps the entries of one address for at least `duration_us` from now. It does nothing before the
+ * address's blind_until, since replies strike nothing off until then, and prolonging the entries
+ * would keep the ledger full for ever. */
 void ledger_prolong(struct ledger *ledger, uint8_t address, time_us duration_us, time_us now);
 
 struct doubt ledger_doubt(const struct ledger *ledger, const struct expected_reply *expected,

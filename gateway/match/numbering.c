@@ -1,7 +1,9 @@
 #include "gateway/match/numbering.h"
 
 enum {
-    GREETING_IDS = 16, /* A greeting that looks like a reply has one of the first IDs. */
+    /* Some servers send a greeting that looks like a reply with a low ID, so a connection's first
+     * frame avoids the IDs below this. */
+    GREETING_IDS = 16,
     USUAL_IDS = UINT16_MAX,
 };
 

@@ -12,9 +12,12 @@ struct numbering {
 
 void numbering_restart(struct numbering *numbering);
 
-/* Returns the next ID of a device's `range`. If at all possible, it is one that no late reply might
- * still carry. Some devices ignore the IDs above 255, or all but 0. So with `tries_zero` it is 0,
- * which no other frame has, unless that has been tried in vain. */
+/* Returns the next ID of a device's `range`. If at all possible, it is an ID that no late reply
+ * might still carry.
+ *
+ * Some devices ignore the IDs above 255, or all IDs but 0. `tries_zero` tests for that: the ID is
+ * then 0, which is otherwise never used, unless 0 has already gone unanswered on this
+ * connection. */
 int32_t numbering_take(struct numbering *numbering, const struct ledger *ledger, uint8_t address,
                        struct id_range range, bool tries_zero);
 

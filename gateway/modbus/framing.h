@@ -24,8 +24,8 @@ struct leeway {
     bool any_length;     /* the length in its header counts only where the PDU gives none */
 };
 
-/* Tells a decoder how long a PDU should be, as pdu_reply_length() does. LENGTH_INVALID means that
- * no frame worth hearing starts this way. */
+/* A ruler tells a decoder how long a PDU should be, as pdu_reply_length() does. LENGTH_INVALID
+ * means that no frame worth hearing starts this way. */
 struct ruler {
     int (*measure)(const void *context, uint8_t address, const uint8_t *pdu, size_t have);
     const void *context;
@@ -36,7 +36,7 @@ struct ruler {
 struct leeway ruler_leeway(const struct ruler *ruler, uint8_t address, const uint8_t *pdu,
                            size_t have);
 
-/* What starts at the first byte. */
+/* A cut is a decoder's verdict on what starts at the first byte. */
 struct cut {
     enum cut_kind {
         CUT_JUNK,    /* no frame */
@@ -65,7 +65,8 @@ struct framing {
     const struct translator *translator;
 };
 
-/* Carries register reads and writes one register a frame, as functions 3 or 4 and 6. */
+/* A translator carries Modbus reads and writes of registers over another protocol. Each frame holds
+ * one register, and the core sees it as function 3, 4 or 6. */
 struct translator {
     /* The exception for a master's request that cannot be carried, or EXCEPTION_NONE. */
     enum exception (*refuse)(const struct pdu *request);

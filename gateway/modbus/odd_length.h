@@ -19,9 +19,10 @@ bool odd_length_to_some(const struct pdu *request);
 bool odd_length_was_understood(const struct pdu *request, const struct pdu *reply,
                                time_us response_us);
 
-/* True if such a Modbus TCP device would find a whole further request in the surplus. */
+/* True if a Modbus TCP device that goes by the function alone would find a whole further request in
+ * the surplus. */
 bool odd_length_hides_request(const struct pdu *request);
 
-/* True if its surplus starts with a CRC that is right. Only then can such an RTU device answer it.
- */
+/* True if the request's surplus starts with a correct CRC. Only then can an RTU device that goes by
+ * the function alone answer the request. */
 bool odd_length_holds_crc(const struct frame *request);

@@ -29,8 +29,8 @@ bool pattern_is_whole(const struct pattern *pattern);
 /* True if `write` is sure to set every bit that `wanted` sets, to the same value. */
 bool pattern_gives(const struct pattern *write, const struct pattern *wanted);
 
-/* This is the one definition of a stop: the write has just the addresses of one of the stops, and
- * gives it. */
+/* This is the one definition of a stop. The write has exactly the addresses of one of `stops`, and
+ * sets every bit that this stop sets, to the same value. */
 bool pattern_is_stop(const struct pattern *write, const struct pattern *stops, size_t stop_count);
 
 /* Fills in the open bits of `pattern` that `source` sets. */

@@ -119,8 +119,8 @@ void pdu_set(struct pdu *pdu, const uint8_t *bytes, size_t length);
 void pdu_make_read(struct pdu *request, struct span span);
 void pdu_make_write_register(struct pdu *request, unsigned address, unsigned value);
 
-/* Says with function 15 or 16 what a well-formed request of function 5 or 6 says. False, and
- * nothing is made, for any other request. */
+/* Converts a well-formed request of function 5 or 6 to the same write by function 15 or 16. For any
+ * other request it returns false, and makes nothing. */
 bool pdu_make_write_many(struct pdu *request, const struct pdu *single);
 
 void pdu_make_loopback(struct pdu *request, unsigned data);

@@ -115,8 +115,9 @@ static bool found(const struct look *look, enum heard_kind kind, size_t length, 
     return true;
 }
 
-/* True, with HEARD_NOTHING, until the wire has been silent for that long. A datagram is whole: the
- * next one must not complete a frame that was cut short. */
+/* Returns true, and reports HEARD_NOTHING, until the wire has been silent for `silence_us`. A
+ * datagram is never waited on, since the next datagram must not complete a frame that was cut
+ * short. */
 static bool waits(const struct look *look, time_us silence_us)
 {
     if (look->receiver->wire.medium == MEDIUM_DATAGRAM)
@@ -151,7 +152,7 @@ static bool try_echo(const struct look *look, bool patient)
     return waits(look, longest_pause_us(look, patient));
 }
 
-/* A frame wholly inside a damaged one is that one's data. */
+/* Bytes that look like a frame, but lie wholly inside a damaged frame, are only its data. */
 static bool try_frame(const struct look *look, struct cut cut, enum heard_kind kind)
 {
     const struct receiver *receiver = look->receiver;
@@ -216,8 +217,8 @@ static bool classify(const struct look *look)
     struct cut other = decode(look, &look->interest->overheard);
     if (try_frame(look, other, HEARD_OVERHEARD))
         return true;
-    /* The data of a damaged frame nearly always looks like the start of someone's, and seldom is.
-     */
+    /* The data of a damaged frame nearly always looks like the start of another frame, and seldom
+     * is. So it is waited on only briefly. */
     time_us pause_us = look->position < receiver->damaged_until
                            ? OPEN_END_US + receiver_held_us(receiver)
                            : longest_pause_us(look, false);

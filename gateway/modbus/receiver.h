@@ -31,17 +31,17 @@ struct receiver {
 
     size_t sent_length;      /* while its echo may still come; else 0 */
     bool sent_may_come_back; /* a rightful frame could equal what was sent */
-    bool echo_noticed;       /* the owner believes that the wire echoes, whatever `wire` says */
+    bool echo_noticed; /* The caller has noticed that the wire echoes, whatever `wire` says. */
 
     uint8_t bytes[RECEIVER_SIZE];
     uint8_t sent[FRAME_MAX];
 };
 
-/* What the receiver's owner listens for. */
+/* An interest says what the receiver's caller listens for. */
 struct interest {
     struct ruler wanted;    /* replies on a bus, requests on a listener */
     struct ruler overheard; /* the other kind; `measure` may be NULL */
-    /* Whether frames with this address are the owner's business. */
+    /* Returns true if frames with this address concern the caller. */
     bool (*concerns)(const void *context, uint8_t address);
     const void *context;
     time_us patience_us; /* how long such a frame may pause, if longer than adapters need */
@@ -53,7 +53,7 @@ struct heard {
         HEARD_FRAME,
         HEARD_OVERHEARD,
         HEARD_ECHO,
-        HEARD_DAMAGED, /* a frame of the owner's concern, cut short or failing its checks */
+        HEARD_DAMAGED, /* A frame that concerns the caller is cut short, or fails its checks. */
         HEARD_JUNK,
     } kind;
     const uint8_t *bytes; /* valid until the next receiver_add() */
@@ -81,7 +81,7 @@ size_t receiver_send(struct receiver *receiver, const struct frame *frame, bool 
 /* The other side has spoken, so no echo can follow. True if none came. */
 bool receiver_end_turn(struct receiver *receiver);
 
-/* Drops bytes from the front, for an owner that cuts frames itself. */
+/* Drops bytes from the front, for a caller that cuts frames itself. */
 void receiver_skip(struct receiver *receiver, size_t length);
 void receiver_clear(struct receiver *receiver);
 

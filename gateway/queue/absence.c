@@ -64,8 +64,9 @@ static void pay_for_test(struct device *device, time_us cost_us, time_us now)
     budget->healthy.until += cost_us;
 }
 
-/* A device is known to answer a stop, even by a function that it has not been sent yet. A read that
- * may only ever have gone as part of a wider one counts once there is other evidence. */
+/* True if the request's silence counts towards taking its device offline. A stop always counts,
+ * even by a function that the device has not been sent yet. A cached or merged read may only ever
+ * have been sent as part of a wider read, so it counts once the device has missed a known frame. */
 static bool silence_is_evidence(const struct request *request)
 {
     const struct device *device = request->device;
@@ -78,7 +79,8 @@ static bool silence_is_evidence(const struct request *request)
            (request->transaction.is_cacheable || merge_range_of(device, span));
 }
 
-/* A request may fail long after its frames were lost, and the device have spoken in between. */
+/* A request may fail long after its frames were lost, and the device may have spoken in between. So
+ * each failure that counts needs a lost frame of its own since the device was last heard. */
 static bool has_lost_frame_for_each(const struct device *device)
 {
     const struct presence *presence = &device->presence;
@@ -136,7 +138,8 @@ void absence_note_end(const struct request *request, bool answered, time_us now)
     }
 }
 
-/* Behind another write it is no repeat: on, off, on, off must all be tried. */
+/* True if the write repeats the device's last write, which failed. A write that waits behind
+ * another is no repeat: on, off, on, off must all be tried. */
 static bool repeats_failed_write(const struct request *request, time_us now)
 {
     struct absence *absence = &request->device->absence;
@@ -147,7 +150,7 @@ static bool repeats_failed_write(const struct request *request, time_us now)
     return true;
 }
 
-/* Otherwise the device that is polled fastest would get every test. */
+/* Offline devices take turns. Otherwise the device that is polled fastest would get every test. */
 static bool another_waited_longer(const struct device *device, time_us now)
 {
     for (unsigned address = 0; address < UNIT_COUNT; address++) {

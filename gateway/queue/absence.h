@@ -8,7 +8,8 @@
 struct device;
 struct request;
 
-/* This tells whether something is still being asked for, going by how often it was. */
+/* This tells whether masters are still asking for something. They last asked at `last_at`, and
+ * going by their period they will ask again before `until`. */
 struct asking {
     time_us last_at, until;
 };
@@ -36,7 +37,9 @@ struct absence {
 struct test_budget {
     const struct request *test; /* One test runs at a time. */
     time_us due_at;
-    time_us stops_until; /* The quarter that repeated stops have is booked until then. */
+    /* Repeated stops to offline devices share a quarter of the line, which is booked until then. */
+    time_us stops_until;
+    /* While masters are asking the devices that are not offline, tests must keep to the budget. */
     struct asking healthy;
 };
 

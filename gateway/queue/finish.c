@@ -6,8 +6,9 @@
 
 #include <assert.h>
 
-/* A lost acknowledgement must not hold back the rest of a stop. Only on_owner_lost, which is tried
- * again, spares a silent device the rest. */
+/* True if the rest of the chain must not run. A lost acknowledgement does not hold back the rest of
+ * a stop. The exception is on_owner_lost at a silent device, since that whole chain is tried
+ * again. */
 static bool breaks_chain(const struct request *request, enum outcome outcome)
 {
     const struct transaction *transaction = &request->transaction;
@@ -103,7 +104,8 @@ void queue_drop(struct request *read, time_us now)
     queue_fail(read, read->transaction.started ? EXCEPTION_NO_REPLY : EXCEPTION_BUSY, now);
 }
 
-/* Silence has been reported when it happened. */
+/* Fails a request that was waiting off the line. Only doubt is reported here, since silence was
+ * reported when it happened. */
 static void fail_held(struct request *request, time_us now)
 {
     if (request->transaction.waits_for == WAIT_DOUBT)

@@ -4,12 +4,13 @@
 
 #include "gateway/queue/request.h"
 
-/* Answers a request and its riders with what is in its `reply`. No other request leaves the queue.
- */
+/* Answers a request and its riders with what is in its `reply`. No other request leaves the queue,
+ * so this is safe within LIST_EACH. */
 void queue_finish(struct request *request, enum outcome outcome, time_us now);
 void queue_fail(struct request *request, enum exception code, time_us now);
 
-/* Does to a request what its transaction says. */
+/* Acts on what the request's transaction has made of a reply: the request waits for another turn,
+ * is answered, or fails. */
 void queue_advance(struct request *request, enum progress progress, time_us now);
 
 /* Fails a read that nobody waits for any more. */

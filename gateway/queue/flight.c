@@ -5,7 +5,8 @@
 
 #define WARY_US (10 * SECONDS)
 
-/* Some devices close the connection after each reply, and a write that is sent into it is lost. */
+/* Some devices close the connection after each reply, and a write that is sent into a closing
+ * connection is lost. So a write goes alone until the connection has given so many answers. */
 enum {
     ANSWERS_TO_TRUST = 2
 };

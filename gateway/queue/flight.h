@@ -19,6 +19,7 @@ struct bus;
 struct device;
 struct request;
 
+/* Company says which other frames may be under way together with a frame. */
 enum company {
     COMPANY_ANY,
     COMPANY_OTHER_DEVICES,
@@ -27,12 +28,14 @@ enum company {
 
 /* Each bus has one of these. */
 struct flight {
-    unsigned frames;         /* So many are under way. */
-    bool has_write;          /* One of them is a write. */
-    bool is_closed;          /* One of them keeps no company. */
-    unsigned answers;        /* So many have been answered since the port opened, up to two. */
-    unsigned shared_answers; /* So many of them had company, likewise. */
-    bool is_proven;          /* A connection has given two such answers. */
+    unsigned frames;  /* So many are under way. */
+    bool has_write;   /* One of them is a write. */
+    bool is_closed;   /* One of them must have the whole bus to itself. */
+    unsigned answers; /* So many have been answered since the port opened, up to two. */
+    /* So many of those answers were to frames that had company, also up to two. */
+    unsigned shared_answers;
+    bool is_proven; /* A connection has given two such answers. */
+    /* Until then the bus takes one frame at a time, whatever `in_flight` says. */
     time_us wary_until;
     unsigned by_priority[PRIORITY_COUNT]; /* These count the frames that are under way. */
     struct meter queued_us; /* For so long, reads that were answered have kept others waiting. */
@@ -53,7 +56,8 @@ void flight_note_loss(struct flight *flight, time_us now);
 /* True if the bus has room for another frame. */
 bool flight_has_room(const struct bus *bus, time_us now);
 
-/* Returns how many places the request's next frame takes up, its own or those that it empties. */
+/* Returns how many of the bus's `in_flight` places the request's next frame costs. That is one, or
+ * as many as must be emptied before the frame can go. */
 unsigned flight_weight(const struct request *request);
 
 /* True if the request cannot be chosen until a frame has ended. */

@@ -112,7 +112,7 @@ static enum exception refusal_of(const struct request *request, time_us now)
     return EXCEPTION_ILLEGAL_VALUE;
 }
 
-/* On a full line a poller's tenth can be longer in coming than max_wait. */
+/* Pollers get only a tenth of a full line, so their turn can take longer than max_wait to come. */
 static time_us longest_wait_us(const struct request *request)
 {
     const struct bus *bus = request->device->bus;
@@ -139,7 +139,9 @@ static void look_for_savings(const struct request *request, time_us now)
                       now);
 }
 
-/* A stop need not wait for the reads of the write slots before it, and they cannot undo it. */
+/* Cancels other masters' write slots that stand before a stop. The stop then need not wait for
+ * their reads, and they cannot undo it later. The stop also gets high priority, unless it is a
+ * repeat or its offline device has no turn due. */
 static void clear_way(struct request *stop, time_us now)
 {
     const struct queue *queue = &stop->device->bus->queue;

@@ -14,7 +14,8 @@ const struct span *merge_range_of(const struct device *device, struct span span)
 struct span merge_widen(const struct request *leader, struct span span,
                         struct widening_limits limits);
 
-/* The leader's first frame is being sent. Every read that it covers becomes its rider. */
+/* The leader's first frame is being sent. Every waiting read that the frame covers becomes a
+ * rider. */
 void merge_gather(struct request *leader);
 
 /* Cuts each rider's answer from the reply to the leader's part. */

@@ -104,8 +104,9 @@ void queue_set_expiry(struct request *request, time_us expires_at)
     queue->next_expiry = time_min(queue->next_expiry, expires_at);
 }
 
-/* A write that has not been sent keeps its first deadline, since it never runs after max_wait. So
- * does a read that has waited for nothing but the line. */
+/* True if the request's deadline may be moved beyond max_wait. A write that has not been sent keeps
+ * its first deadline, since it must never run after max_wait. So does a read that has waited for
+ * nothing but the line. */
 static bool may_outwait(const struct request *request)
 {
     const struct transaction *transaction = &request->transaction;

@@ -1,6 +1,11 @@
-/* The requests that a bus has yet to answer, in the order they came, and the two rules of order:
- * one master's requests to a device, and everyone's writes to a device, run in that order. A
- * broadcast counts as going to every device. The masters' windows bound its length. */
+/* The queue holds the requests that a bus has yet to answer, in the order they came. The masters'
+ * windows bound its length.
+ *
+ * There are two rules of order. One master's requests to a device run in the order they came, and
+ * so do all masters' writes to a device. A broadcast counts as going to every device.
+ *
+ * Reads can share a transaction. The read whose frame is sent is the leader, and the others are its
+ * riders. A rider boards its leader, and is set down if it needs a frame of its own after all. */
 #pragma once
 
 #include "gateway/queue/request.h"
@@ -13,11 +18,11 @@ enum {
 };
 
 struct queue {
-    struct link
-        waiting;        /* by in_queue; the requests on the line are among them, their riders not */
-    struct link writes; /* by in_writes */
-    size_t length;      /* riders included */
-    size_t write_slots; /* So many of the writes have no values yet. */
+    /* These are linked by in_queue. They include the requests on the line, but no riders. */
+    struct link waiting;
+    struct link writes;  /* by in_writes */
+    size_t length;       /* riders included */
+    size_t write_slots;  /* So many of the writes have no values yet. */
     time_us next_expiry; /* no request expires before this */
 
     uint64_t request_ids; /* So many have been given out. */
@@ -55,8 +60,9 @@ bool queue_holds_only(const struct request *request);
 
 bool queue_same_destination(const struct request *a, const struct request *b);
 
-/* What must run before `request` under each rule, or NULL. A read need not wait for the answer to a
- * read that it may be under way with. */
+/* These return the request that must run before `request`, or NULL: the first by the rule for one
+ * master's requests, and the second by the rule for writes. With `in_flight`, a read need not wait
+ * for an earlier read that is already under way. */
 struct request *queue_earlier_own(const struct request *request);
 struct request *queue_earlier_write(const struct request *request);
 
@@ -77,7 +83,7 @@ void queue_gather(struct request *leader);
 /* The request whose frames carry this request_id, or NULL. */
 struct request *queue_find(const struct bus *bus, uint64_t request_id);
 
-/* Its master no longer waits for the request. A read that has not started is taken out and freed,
+/* The request's master no longer waits for it. A read that has not started is taken out and freed,
  * and so is a write slot that awaits values. Any other request that has no answer yet is freed once
  * it has one. */
 void queue_release(struct request *request);

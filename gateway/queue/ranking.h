@@ -1,5 +1,6 @@
-/* The requests that wait for a bus, in each class by the line time that their masters have had, and
- * then by arrival. This is what lets the scheduler choose without looking at them all. */
+/* The ranking orders the requests that wait for a bus. Each priority is a class of its own. Within
+ * a class, requests are ordered by the line time that their masters have had, and then by arrival.
+ * That lets the scheduler choose without looking at them all. */
 #pragma once
 
 #include "gateway/base/heap.h"

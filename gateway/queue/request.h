@@ -7,12 +7,12 @@
 #include "gateway/queue/ranking.h"
 #include "gateway/queue/transaction.h"
 
-/* A write slot is a write whose values are not known yet. It keeps its position, and is not sent.
- */
+/* A write slot is a write whose values are not known yet. It keeps its position among the writes,
+ * and is not sent. gateway.h gives the rules. */
 enum write_slot {
     WRITE_SLOT_NONE,
     WRITE_SLOT_WAITING,  /* Earlier writes are ahead of it. */
-    WRITE_SLOT_HAS_TURN, /* It is the first write to its device, and its master has been told. */
+    WRITE_SLOT_HAS_TURN, /* It is the first write to its device, so its values may be read. */
 };
 
 struct request {
@@ -26,11 +26,13 @@ struct request {
     const char *refusal; /* This says why it may not be sent, or is NULL. */
     uint64_t client;     /* This stands for the name of its master's rule, or is 0. */
     bool is_read;
-    bool is_stop;        /* It stops a motor, or is the read that such a write needs. */
-    bool for_write_slot; /* It reads the values that its master's write slot needs. */
-    bool skips_settle;   /* That read does not wait for the last write to settle. */
-    struct request
-        *slot; /* The core has made that read, and gives its reply to this slot; or NULL. */
+    bool is_stop; /* It is a stop (see stop.h), or a read that a stop needs. */
+    /* It reads for a write slot or for skip_unchanged, so neither the cache nor another read may
+     * answer it. */
+    bool for_write_slot;
+    bool skips_settle; /* That read does not wait for the last write to settle. */
+    /* The core has made that read, and gives its reply to this slot; or NULL. */
+    struct request *slot;
     bool awaits_values; /* It is a write slot that its master has yet to fill in. */
     bool saw_old_value; /* A read that skipped settle showed it an old value. */
     bool is_compared;   /* It waits for skip_unchanged to compare it with what the device holds. */

@@ -18,9 +18,9 @@ struct candidate {
  * enough to make up for a turn that it missed while its next request was in the network. */
 #define CREDIT_MIN_US (100 * MILLISECONDS)
 
-/* Polls can do so much of their resting beforehand, so that a round need not stop for one
- * collision. The factor has a margin for that, and keeps them within their tenth over any minute.
- */
+/* Polls can save up so much rest in advance, so that one collision with a master does not stop a
+ * round of them. The factor has a margin for those savings, and keeps polls within their tenth over
+ * any minute. */
 #define POLL_SAVINGS_US (3 * SECONDS)
 #define POLL_REST_FACTOR (LOWER_CLASS_SHARE + 1)
 
@@ -81,8 +81,9 @@ static int choose_class(const struct bus *bus, const struct candidate best[])
     return chosen;
 }
 
-/* Equal shares would let every master of a dead device have its timeout in turn, and a few of those
- * add up to max_wait. Returns a request of that class to go between them, or NULL. */
+/* Returns a request of the chosen class that has waited through the last timeout, or NULL. With
+ * equal shares alone, every master of a dead device would have its timeout in turn, and a few
+ * timeouts in a row would make the others miss max_wait. */
 static struct request *held_up_by_timeout(struct bus *bus, struct choice *choice, time_us now)
 {
     time_us timed_out_at = bus->scheduler.timed_out_at;
@@ -188,9 +189,8 @@ static void charge_master(const struct request *request, time_us cost_us, bool t
     ranking_update(request);
 }
 
-/* For how long the frame that has just ended, and the silence after it, keep a higher class
- * waiting.
- */
+/* Returns for how long the poll that has just ended, and the silence after it, have kept a higher
+ * class waiting. */
 static time_us hindrance_us(struct bus *bus, time_us cost_us, time_us now)
 {
     time_us since = now;
@@ -202,7 +202,8 @@ static time_us hindrance_us(struct bus *bus, time_us cost_us, time_us now)
     return since < now ? time_min(now - since, cost_us) + wire_gap_us(&bus->config.wire) : 0;
 }
 
-/* A turn that was earned by giving way has been paid for, and uses up what was saved meanwhile. */
+/* Books a poll's turn. If higher classes were waiting, the poll had earned its turn by giving way.
+ * It then owes no further rest, but loses the rest that it had saved up. */
 static void charge_polls(const struct choice *choice, time_us cost_us, time_us now)
 {
     struct bus *bus = choice->request->device->bus;

@@ -1,10 +1,11 @@
-/* Who goes next on a bus. Higher priority goes first, but each lower class that is waiting earns a
- * tenth of the line. Within a class, the master that has had the least line time goes first; but
- * each master and device that waited through a timeout gets a turn before the line is risked on a
- * silent device again.
+/* The scheduler decides who goes next on a bus. Higher priority goes first, but each lower class
+ * that is waiting earns a tenth of the line. Within a class, the master that has had the least line
+ * time goes first. After a timeout, the masters and devices that waited through it each get a turn
+ * before a silent device is asked again.
  *
- * A PLC's line is idle between an answer and its next request, and a poll that starts then makes
- * that request wait. So polls rest until such waits come to no more than a tenth of the time.
+ * The gateway's own polls get a further limit. A PLC leaves the line idle between an answer and its
+ * next request, and a poll that starts in that gap makes the request wait. So polls rest until such
+ * waits come to no more than a tenth of the time.
  *
  * Choosing looks at the front of the ranking, and further only past requests that are not ready. If
  * it falls on a silent device, it takes a pass over the queue. */
@@ -20,7 +21,7 @@ struct choice {
     time_us retry_at;        /* with none: when one that is waiting will be ready, or NEVER */
     enum priority priority;  /* its own, or what it was lent */
     unsigned weight;         /* how many of the bus's places it takes up */
-    time_us spent_us;        /* by the master for whose sake it goes */
+    time_us spent_us; /* The master for whose sake the request goes has had so much line time. */
     unsigned masters[PRIORITY_COUNT]; /* how many were waiting in each class that had one ready */
 };
 
@@ -40,7 +41,8 @@ void scheduler_reset(struct bus *bus);
 /* A request has joined the queue. */
 void scheduler_admit(struct request *request);
 
-/* A write has one try, so it keeps clear of the replies that are due until `writes_from`. */
+/* Chooses the next request. No write is chosen before `writes_from`, when the last late reply is
+ * due, since a write has only one try and must not collide with that reply. */
 struct choice scheduler_choose(struct bus *bus, time_us writes_from, time_us now);
 
 /* Books the line time that a choice took. */

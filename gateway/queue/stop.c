@@ -53,7 +53,7 @@ static size_t entry_for(const struct stop_history *history, uint64_t hash)
     return oldest;
 }
 
-/* Behind another write it is no repeat: run, stop, run, stop must all be tried. */
+/* A stop that waits behind another write is no repeat: run, stop, run, stop must all be tried. */
 bool stop_is_repeat(const struct request *stop, time_us now)
 {
     const struct stop_history *history = &stop->device->stops;
@@ -130,8 +130,8 @@ void stop_note_end(const struct request *request, time_us now)
     }
 }
 
-/* An idle drive may get nothing but stops, and hurried trials would never end its doubt. So a
- * repeat takes its time while the drive is answering those trials. */
+/* An idle drive may get nothing but stops, and trials that are hurried would never end its doubt.
+ * So the line does not hurry for a master's repeated stop while the drive is passing its trials. */
 bool stop_is_waiting(const struct device *device, time_us now)
 {
     LIST_EACH (at, &device->bus->queue.writes) {

@@ -2,9 +2,11 @@
  * whoever sends it and by whatever function.
  *
  * A stop keeps its turn behind earlier writes, but the line hurries while one waits (line/plan.c
- * and patience.c), and it does not expire (finish.c). A master's first stop has high priority and
- * is always sent. If the device is offline, the master's repeats and on_owner_lost share a quarter
- * of the line with those of the other offline devices. */
+ * and patience.c), and it does not expire while the line can take a frame (finish.c).
+ *
+ * A master's first stop is always sent. It has high priority, unless the device is offline and its
+ * next turn is not due. Those turns ration the line: masters' repeated stops and on_owner_lost, to
+ * all offline devices together, get a quarter of it. */
 #pragma once
 
 #include "gateway/config.h"
@@ -26,7 +28,7 @@ struct stop_history {
     } sent[STOPS_REMEMBERED];
     time_us arrived_at; /* The latest stop for it arrived then, */
     uint64_t master;    /* from the master with this serial; or this is 0. */
-    time_us due_at;     /* Its next turn in the quarter begins then. */
+    time_us due_at;     /* While the device is offline, a stop may next be repeated to it then. */
 };
 
 /* True if a write is a stop for this device, which it reaches. */

@@ -34,7 +34,8 @@ static struct widening_limits limits_of(const struct device *device, enum table 
     };
 }
 
-/* The record of the cached range that its part lies in, if it is cached; or else of merging. */
+/* Returns the tolerance that the request's part counts towards: that of its cache range, or the
+ * device's own if the part is in a `merge` range or is not cached. */
 static struct tolerance *tolerance_of(const struct request *request)
 {
     struct device *device = request->device;
@@ -180,7 +181,8 @@ void transaction_forget_parts(struct request *request)
     }
 }
 
-/* Nobody gets an exception for a read that they did not make. */
+/* The device has refused a widened read, so the read is sent again as it was asked. No master gets
+ * an exception for a read that it did not make. */
 static enum progress fall_back(struct request *request, time_us now)
 {
     struct pdu widened;
@@ -250,8 +252,9 @@ static enum progress take_data(struct request *request, struct span whole, const
         queue_set_down(request, now);
     if (span_equal(part, whole))
         return pass_on(request, reply);
+    /* A key such as any_byte_count let the reply in, but no part can be cut from it. */
     if (!regular)
-        return PROGRESS_FAILED; /* a switch let it in, but nothing can be cut from it */
+        return PROGRESS_FAILED;
 
     if (transaction->done == 0)
         pdu_make_data(&request->reply, whole);

@@ -30,9 +30,10 @@ struct transaction {
     bool is_test;     /* It tests an offline device. */
     bool has_one_try; /* It gets no retry, whatever `retries` says. */
     bool is_cacheable;
-    bool started;   /* A frame has gone out for it, perhaps only a probe. */
-    bool sent;      /* A frame of its own has gone out. */
-    bool heard;     /* The device has shown some sign of life. */
+    bool started; /* A frame has gone out for it, perhaps only a probe. */
+    bool sent;    /* A frame of its own has gone out. */
+    /* The device has shown some sign of life, or the connection is to blame for the miss. */
+    bool heard;
     bool may_merge; /* Other reads can be cut from the reply to its part. */
     bool narrow;    /* It is not to be widened. */
 
@@ -98,7 +99,8 @@ void transaction_take_miss(struct request *request, bool probe, enum miss miss, 
 /* A read that goes in parts starts again, since another device may answer the rest. */
 void transaction_forget_parts(struct request *request);
 
-/* True if `retries` allows another frame after so many more failures. */
+/* True if the request is a read, and `retries` would still allow it a frame after `failures` more
+ * failed ones. -1 forgives one failure. */
 bool transaction_has_try(const struct request *request, int failures);
 
 /* True if its next frame may go without a learnt pause, to see whether that is still needed. */

@@ -10,8 +10,10 @@
 struct master {
     struct gateway *gateway;
     void *context;
-    uint64_t serial;  /* No other master has had this number. */
-    struct bus *home; /* of a master inside the core: its answers wake this bus */
+    uint64_t serial; /* No other master has had this number. */
+    /* This is set only for the core's own masters: the cache's refresher, on_owner_lost and
+     * skip_unchanged. Their answers wake this bus. */
+    struct bus *home;
     struct peer peer;
     struct listener_config listener;
     const struct client_rule *rule; /* NULL if no rule matches, or there are none */
@@ -43,7 +45,7 @@ void master_free(struct master *master);
 struct request *master_take_slot(struct master *master, struct submission submission);
 void master_free_slot(struct request *request);
 
-/* Has gateway_next_master() name it, or gateway_next_bus() its home. */
+/* Makes gateway_next_master() name the master, or gateway_next_bus() name its `home`. */
 void master_wake(struct master *master);
 
 /* Puts a request among the gateway's finished ones. It is in no queue, and `reply` is filled in. */

@@ -38,8 +38,8 @@ bool write_slot_has_turn(const struct request *slot)
            slot->awaits_values;
 }
 
-/* The wait for `span` to settle does not count towards max_wait. A stop waits half of that at most.
- */
+/* The wait for `span` to settle does not count towards max_wait. A stop waits for half of max_wait
+ * at most. */
 static struct request *submit_read(struct request *slot, struct span span, bool skips_settle,
                                    time_us now)
 {
@@ -126,8 +126,9 @@ static bool recall(const struct device *device, struct span span, uint8_t data[P
     return overlay->recall && overlay->recall(overlay->context, device, span, data);
 }
 
-/* A word that already reads as it was last written has no more settling to do. Looking first spares
- * the writes behind this one a whole `settle`, as when a PLC repeats its control word. */
+/* If the word was written lately, it is first read without waiting for `settle`. A word that
+ * already shows what was last written has settled. That spares the writes behind this one the whole
+ * wait, as when a PLC repeats its control word. */
 static void read_open_bits(struct request *slot, time_us now)
 {
     struct span span = first_open(slot);
@@ -168,7 +169,8 @@ void write_slot_take_read(const struct request *read, time_us now)
     const uint8_t *data = read->reply.bytes + 2;
     bool is_old = read->skips_settle && !shows_last_write(slot->device, span, data);
     slot->saw_old_value |= is_old;
-    /* Only another master on the line itself can have written meanwhile. */
+    /* If anything was written during the read, the bits stay open and are read again. Only another
+     * master on the line itself can have done that. */
     if (!is_old && read->transaction.cache_epoch == slot->device->cache.epoch) {
         struct pattern held = pattern_whole(span, data), pattern;
         for (struct request *write = slot; write && request_pattern(write, &pattern);

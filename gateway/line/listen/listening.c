@@ -118,8 +118,8 @@ static void announce_write(struct bus *bus, const struct frame *frame, time_us n
             written_announce(bus->devices[address], &frame->pdu, WRITE_UNCERTAIN, now);
 }
 
-/* The reply to function 6 and its like is a copy of the request, and so is a second try. Such a
- * frame therefore settles nothing. */
+/* The reply to function 6 and its like is a copy of the request, and so is the master's second try.
+ * A frame that repeats the one before may be either, so it settles nothing in the ledger. */
 static bool repeats_previous(const struct listening *listening, const struct frame *frame)
 {
     const struct frame *previous = &listening->previous;

@@ -1,5 +1,5 @@
-/* Which request a heard reply belongs to. The ledger decides, as on any bus; this adds what a
- * listener has to do without.
+/* Pairing finds the request that a heard reply belongs to. The ledger decides, as on any bus. These
+ * rules make up for the probes that a listening bus cannot send, and the frames that it may miss:
  *
  * - Junk may have been a request to anyone, so each device gets entries that any reply fits.
  * - An entry lasts for the device's timeout.
@@ -24,7 +24,9 @@ struct pairing {
         /* The replies in a row that came just after a request, and went to an older one. */
         unsigned doubts;
         time_us doubted_at;
-        int lag_votes; /* by how many their values favour the request before */
+        /* This is above 0 if more of those replies hold the older request's last values than the
+         * newer one's. */
+        int lag_votes;
     } devices[UNIT_COUNT];
 };
 

@@ -2,10 +2,13 @@
  * together, so only their lengths and checksums part them.
  *
  * Some bytes make a valid frame either way. One in 256 replies with two registers ends in 00, and
- * is a request without it; 01 01 03 ... may be a read of coils at 0x03xx, or the reply with three
- * bytes. To take a request for a reply would give a wrong value, and the opposite only loses one.
- * So what can be a request is one, unless it came sooner than any master gives up, fits the request
- * just before it, and is no request that the owner knows. */
+ * is a request without that byte. And 01 01 03 ... may be a read of coils at 0x03xx, or a reply
+ * with three bytes.
+ *
+ * To take a request for a reply would give a wrong value, while the opposite mistake only loses a
+ * value. So bytes that can be a request count as one. They count as a reply only if they came
+ * sooner than any master gives up, fit the request just before them, and have never been heard as a
+ * request. */
 #pragma once
 
 #include "gateway/modbus/framing.h"
