@@ -19,8 +19,10 @@ struct bus *bus_create(struct gateway *gateway, time_us now)
         return NULL;
     bus->gateway = gateway;
     bus->quality = BUS_QUALITY_AT_FIRST;
-    bus->refresher = master_open_inside(bus, "the cache", now);
-    if (!bus->refresher) {
+    line_init(&bus->line);
+    if (!line_prepare(&bus->line, 1) ||
+        !(bus->refresher = master_open_inside(bus, "the cache", now))) {
+        line_free(&bus->line);
         free(bus);
         return NULL;
     }
@@ -28,7 +30,6 @@ struct bus *bus_create(struct gateway *gateway, time_us now)
     queue_init(&bus->queue);
     bus->flight.wary_until = LONG_AGO;
     test_budget_init(&bus->tests);
-    line_init(&bus->line);
     ledger_init(&bus->ledger);
     return bus;
 }

@@ -15,6 +15,7 @@ foreach(source ${test_sources})
   add_dependencies(core_tests ${name})
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
+target_link_options(core_memory PRIVATE LINKER:--wrap=calloc)
 
 add_test(NAME core_symbols
          COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DLIBRARY=$<TARGET_FILE:gateway>

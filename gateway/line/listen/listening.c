@@ -168,7 +168,7 @@ static void note_life(struct device *device, const struct piece *piece, struct p
         device->counters.exceptions += pdu_is_exception(&piece->frame.pdu);
         if (listening->previous.pdu.length > 0) {
             histogram_add(&device->response_times, piece->began_at - listening->previous_at);
-            pace_note_reply(&device->pace, piece->began_at - listening->previous_at, false);
+            pace_note_reply(&device->pace, piece->began_at - listening->previous_at, 0);
         }
     } else if (now > listening->opened_at + OPENING_TIMEOUTS * device->config.timeout_us) {
         device_report(device, (struct fault){.kind = FAULT_UNPAIRED}, now);

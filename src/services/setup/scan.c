@@ -234,13 +234,19 @@ static const char *make_words(struct arena *arena, json_t *target, bool is_relay
     return NULL;
 }
 
-/* Devices that are known to answer are left alone, and so is the broadcast. */
-static char *list_known(struct arena *arena, const struct bus *bus)
+/* Devices that are known to answer are left alone, and so is the broadcast. So is a device's
+ * reply_address, since a frame that went unanswered there would put that device's replies in doubt.
+ */
+static char *list_known(struct arena *arena, const struct bus *bus, const struct bus_config *config)
 {
     char *list = arena_format(arena, "--on-bus=0");
-    for (unsigned address = 0; address < UNIT_COUNT; address++)
+    for (unsigned address = 0; address < UNIT_COUNT; address++) {
+        const struct device_config *device = config->devices[address];
         if (bus_has_heard(bus, (uint8_t)address))
             list = arena_format(arena, "%s,%u", list, address);
+        if (device && device->has_reply_address)
+            list = arena_format(arena, "%s,%u", list, device->reply_address);
+    }
     return list;
 }
 
@@ -252,7 +258,8 @@ static void begin(struct setup *setup, struct http_request *request, json_t *tar
     int index = bus_of(runtime->settings, target), error;
     struct bus *bus = index == NONE ? NULL : gateway_bus(runtime->gateway, (size_t)index);
     char *words[WORDS_MAX] = {"mbgate", "scan", "--events",
-                              bus ? list_known(arena, bus) : "--json"};
+                              bus ? list_known(arena, bus, &runtime->settings->gateway.buses[index])
+                                  : "--json"};
     const char *mistake = make_words(arena, target, bus, words + 4);
     if (mistake || (!bus && !device && !json_object_get(target, "host"))) {
         http_answer_error(request, MHD_HTTP_BAD_REQUEST, "%s",
