@@ -10,12 +10,13 @@ enum {
     SUMMARY_KEYS_MAX = 10,
 };
 
-/* Each line of the text, from index 1. A line that has been deleted is NULL, and one that has had
- * others added behind it holds those too. */
+/* Each line of the text, from index 1. A line that has been deleted is NULL. */
 struct lines {
     struct arena *arena;
     const char **at;
     unsigned count;
+    const char **added; /* These end with NULL, and follow the line `anchor`. */
+    unsigned anchor;
 };
 
 const char *edit_decode(struct arena *arena, const void *bytes, size_t length)
@@ -70,7 +71,7 @@ static struct lines split(struct arena *arena, const char *text)
     array_add(arena, &lines, sizeof(char *));
     for (char *rest = arena_text(arena, text, strlen(text)); rest && *rest;)
         *(char **)array_add(arena, &lines, sizeof(char *)) = strsep(&rest, "\n");
-    return (struct lines){arena, lines.items, (unsigned)lines.count - 1};
+    return (struct lines){.arena = arena, .at = lines.items, .count = (unsigned)lines.count - 1};
 }
 
 static const char *join(const struct lines *lines)
@@ -78,24 +79,37 @@ static const char *join(const struct lines *lines)
     size_t length = 0;
     for (unsigned i = 1; i <= lines->count; i++)
         length += lines->at[i] ? strlen(lines->at[i]) + 1 : 0;
+    for (const char **added = lines->added; added && *added; added++)
+        length += strlen(*added) + 1;
     char *text = arena_alloc(lines->arena, length + 1, 1), *out = text;
-    for (unsigned i = 1; i <= lines->count; i++)
+    for (unsigned i = 1; i <= lines->count; i++) {
         if (lines->at[i])
             out = stpcpy(stpcpy(out, lines->at[i]), "\n");
+        for (const char **added = lines->added; i == lines->anchor && added && *added; added++)
+            out = stpcpy(stpcpy(out, *added), "\n");
+    }
     return text;
 }
 
+/* The reader drops the spaces around a name or a value, and makes a word processor's signs plain.
+ */
+static const char *as_read(struct arena *arena, const char *text)
+{
+    return text_trim(text_decode(arena, text, strlen(text)));
+}
+
 /* Returns `text`, between quotes if it needs those, so that the reader gives it back as it is when
- * it stands in a header or as a value. Returns NULL if no quotes will do. */
+ * it stands in a header, or as a value before any comment. Returns NULL if no quotes will do. */
 static const char *spell(struct arena *arena, const char *text, bool is_name)
 {
     static const char *const quotes[] = {"", "\"", "'"};
-    const char *meant = text_trim(text_decode(arena, text, strlen(text)));
+    const char *meant = as_read(arena, text);
     for (size_t i = 0; i < 3 && !strchr(meant, '\n'); i++) {
         const char *spelt = arena_format(arena, "%s%s%s", quotes[i], meant, quotes[i]);
-        struct document read = edit_document(arena, "",
-                                             is_name ? arena_format(arena, "[a %s]\nb = c", spelt)
-                                                     : arena_format(arena, "[a]\nb = %s", spelt));
+        struct document read =
+            edit_document(arena, "",
+                          is_name ? arena_format(arena, "[a %s]\nb = c", spelt)
+                                  : arena_format(arena, "[a]\nb = %s ; '\"", spelt));
         const struct section *section = read.sections;
         if (read.section_count == 1 && section->entry_count == 1 && !section->source->error_count &&
             strcmp(is_name ? section->name : section->entries->value, meant) == 0)
@@ -201,12 +215,14 @@ static void put_lines(struct lines *lines, struct document document, const struc
             fresh += *fresh != NULL;
         }
     }
-    for (; *fresh; fresh++)
-        lines->at[anchor] = arena_format(lines->arena, "%s\n%s", lines->at[anchor], *fresh);
+    lines->added = fresh;
+    lines->anchor = anchor;
 }
 
-const char *edit_apply(struct source *source, const char *text, const struct change *change)
+const char *edit_apply(struct source *source, const char *text, const struct change *asked)
 {
+    struct change *change = arena_copy(source->arena, asked, sizeof *asked);
+    change->section_name = as_read(source->arena, asked->section_name);
     struct document document = edit_document(source->arena, source->name, text);
     struct lines lines = split(source->arena, text);
     bool is_there = false;

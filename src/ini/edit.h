@@ -24,7 +24,7 @@ const char *edit_encode(struct arena *arena, const char *text, const void *forme
 
 /* `text` is from edit_decode(). Returns the new text; or NULL, after reporting to `source` why a
  * name or a value cannot be written. */
-const char *edit_apply(struct source *source, const char *text, const struct change *change);
+const char *edit_apply(struct source *source, const char *text, const struct change *asked);
 
 /* Names the first few keys in which two such texts differ, for a log. It gives no values. */
 const char *edit_summary(struct arena *arena, const char *former, const char *fresh);

@@ -1,6 +1,6 @@
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
-foreach(name ini settings errors value profile mbusd)
+foreach(name ini edit settings errors value profile mbusd)
   add_executable(test_config_${name} ${name}.c support.c)
   target_link_libraries(test_config_${name} PRIVATE config PkgConfig::CMOCKA)
   target_compile_definitions(test_config_${name} PRIVATE CONF="${PROJECT_SOURCE_DIR}/conf")
