@@ -255,8 +255,6 @@ static void take_headers(struct exchange *exchange)
     struct http_request *request = &exchange->request;
     const char *header = http_header(request, MHD_HTTP_HEADER_CONTENT_LENGTH);
     unsigned long long length = header ? strtoull(header, NULL, 10) : 0;
-    request->right =
-        guard_right(exchange->server->guard, http_header(request, MHD_HTTP_HEADER_AUTHORIZATION));
     int limit = request->right == RIGHT_SETUP ? HTTP_SETUP_BODY_MAX : HTTP_BODY_MAX;
     char *body =
         length > HTTP_BODY_MAX && length <= (unsigned)limit ? malloc((size_t)length + 1) : NULL;
@@ -281,7 +279,8 @@ static bool take_body(struct exchange *exchange, const char *bytes, size_t *leng
     return true;
 }
 
-/* Returns false if the request has to wait before its token counts, or has been refused. */
+/* Returns false if the request has to wait before its token counts, or has been refused. Nothing
+ * that depends on the token may come before this, or it would tell a guesser at once. */
 static bool admit(struct exchange *exchange)
 {
     struct http_request *request = &exchange->request;
@@ -315,7 +314,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         return MHD_NO;
     struct http_request *request = &exchange->request;
     if (exchange->state == EXCHANGE_EXPECTING) {
-        take_headers(exchange);
+        if (admit(exchange))
+            take_headers(exchange);
     } else if (*body_length > 0) {
         return take_body(exchange, body, body_length) ? MHD_YES : MHD_NO;
     } else if (exchange->state == EXCHANGE_RECEIVING && admit(exchange) &&
