@@ -135,9 +135,12 @@ static void on_dropped(void *context)
     chore->request = NULL;
 }
 
+/* The gateway is stopping, so the loop will take no further step. */
 static void finish_piece(struct workpiece *piece)
 {
-    (void)piece;
+    struct chore *chore = CONTAINER_OF(piece, struct setup, piece)->current;
+    if (chore && chore->on_thread)
+        chore->on_thread(chore);
 }
 
 static void destroy_piece(struct workpiece *piece)

@@ -37,8 +37,9 @@ struct chore {
     const char *body;
     size_t body_length;
 
+    /* If a step names both, the loop's comes first, unless the gateway stops. */
     void (*on_thread)(struct chore *chore);
-    void (*on_loop)(struct chore *chore); /* It follows that. */
+    void (*on_loop)(struct chore *chore);
 
     /* These are released with the chore, if a step has made them. */
     json_t *json; /* This is the body. */

@@ -8,7 +8,7 @@
 #include <string.h>
 
 enum {
-    PASSWORD_MAX = 1024
+    PASSWORD_MAX = 1000 /* The MQTT service can read little more. */
 };
 
 struct edit {
@@ -222,7 +222,6 @@ static void reload(struct chore *chore)
     char *problems = NULL;
     size_t length = 0;
     FILE *out = daemon->runtime.stopping ? NULL : open_memstream(&problems, &length);
-    chore->on_thread = undo;
     if (!out) {
         chore_refuse(chore, MHD_HTTP_SERVICE_UNAVAILABLE,
                      "the gateway is stopping, or out of memory");
@@ -264,12 +263,14 @@ static void put_file(struct chore *chore)
     edit->text = strchr(given, '\r')
                      ? edit_encode(&chore->arena, text, given, strlen(given))
                      : edit_encode(&chore->arena, text, chore->saving.bytes, chore->saving.length);
-    if (strlen(edit->text) > SOURCE_BYTES_MAX)
+    if (strlen(edit->text) > SOURCE_BYTES_MAX) {
         chore_refuse(chore, MHD_HTTP_CONTENT_TOO_LARGE, "the file may have at most 1 MiB");
-    else if (saving_replace(&chore->saving, edit->text))
+    } else if (saving_replace(&chore->saving, edit->text)) {
         chore->on_loop = reload;
-    else
+        chore->on_thread = undo; /* Only a reload that succeeds changes this. */
+    } else {
         chore_refuse_saving(chore);
+    }
 }
 
 void setup_put_file(struct http_request *request)
