@@ -234,17 +234,23 @@ static const char *make_words(struct arena *arena, json_t *target, bool is_relay
     return NULL;
 }
 
+/* Nobody asks a device that only an earlier scan has found, so it may have gone since. */
+static bool is_known(const struct bus *bus, unsigned address)
+{
+    return bus_device(bus, (uint8_t)address) && bus_has_heard(bus, (uint8_t)address);
+}
+
 /* Devices that are known to answer are left alone, and so is the broadcast. So is a device's
- * reply_address, since a frame that went unanswered there would put that device's replies in doubt.
- */
-static char *list_known(struct arena *arena, const struct bus *bus, const struct bus_config *config)
+ * reply_address: while a reply was owed from there, that device's replies would all be in doubt. */
+static char *list_spared(struct arena *arena, const struct bus *bus,
+                         const struct bus_config *config)
 {
     char *list = arena_format(arena, "--on-bus=0");
     for (unsigned address = 0; address < UNIT_COUNT; address++) {
         const struct device_config *device = config->devices[address];
-        if (bus_has_heard(bus, (uint8_t)address))
+        if (is_known(bus, address))
             list = arena_format(arena, "%s,%u", list, address);
-        if (device && device->has_reply_address)
+        if (device && device->has_reply_address && device->reply_address != address)
             list = arena_format(arena, "%s,%u", list, device->reply_address);
     }
     return list;
@@ -257,9 +263,9 @@ static void begin(struct setup *setup, struct http_request *request, json_t *tar
     const char *device = json_string_value(json_object_get(target, "device"));
     int index = bus_of(runtime->settings, target), error;
     struct bus *bus = index == NONE ? NULL : gateway_bus(runtime->gateway, (size_t)index);
+    const struct bus_config *config = bus ? &runtime->settings->gateway.buses[index] : NULL;
     char *words[WORDS_MAX] = {"mbgate", "scan", "--events",
-                              bus ? list_known(arena, bus, &runtime->settings->gateway.buses[index])
-                                  : "--json"};
+                              bus ? list_spared(arena, bus, config) : "--json"};
     const char *mistake = make_words(arena, target, bus, words + 4);
     if (mistake || (!bus && !device && !json_object_get(target, "host"))) {
         http_answer_error(request, MHD_HTTP_BAD_REQUEST, "%s",
@@ -267,11 +273,9 @@ static void begin(struct setup *setup, struct http_request *request, json_t *tar
     } else if (!bus && device && !path_is_terminal(device)) {
         http_answer_error(request, MHD_HTTP_FORBIDDEN,
                           "%s is no serial port, or it is not plugged in", device);
-    } else if (bus && (runtime->settings->gateway.buses[index].listens ||
-                       bus_port_state(bus) == PORT_DOWN)) {
+    } else if (bus && (config->listens || bus_port_state(bus) == PORT_DOWN)) {
         http_answer_error(request, MHD_HTTP_CONFLICT,
-                          "bus %s has this port, and is down or only listens",
-                          runtime->settings->gateway.buses[index].name);
+                          "bus %s has this port, and is down or only listens", config->name);
     } else if ((error = start(setup, words, target)) != 0) {
         scan_job_free(setup);
         http_answer_error(request, MHD_HTTP_SERVICE_UNAVAILABLE, "cannot start the scan: %s",
@@ -279,12 +283,11 @@ static void begin(struct setup *setup, struct http_request *request, json_t *tar
     } else {
         if (bus) {
             relay_open(&setup->scan->relay, runtime, bus, on_relayed);
-            for (int address = 0; address < UNIT_COUNT; address++)
-                if (bus_has_heard(bus, (uint8_t)address))
+            for (unsigned address = 0; address < UNIT_COUNT; address++)
+                if (is_known(bus, address))
                     json_array_append_new(json_object_get(setup->scan->report, "known"),
                                           json_integer(address));
-            json_object_set_new(setup->scan->report, "bus",
-                                json_printable(runtime->settings->gateway.buses[index].name));
+            json_object_set_new(setup->scan->report, "bus", json_printable(config->name));
         }
         log_info("http: %s starts a scan", request->peer.name);
         setup_get_scan(request);
