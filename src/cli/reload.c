@@ -2,6 +2,9 @@
 #include "src/cli/editor.h"
 #include "src/cli/json_fields.h"
 
+#include <string.h>
+#include <unistd.h>
+
 static const char help[] =
     "Usage: mbgate reload [OPTION]...\n"
     "\n"
@@ -74,6 +77,10 @@ static int take_advice(struct control_client *client, const char *file, const js
     int status = STATUS_FAILED;
     if (!file[0])
         return usage_error(client->command, "this gateway was not started with a file");
+    /* Root takes no gateway's word for which file to write. */
+    if (!client->file && geteuid() == 0 && strcmp(file, DEFAULT_CONFIGURATION) != 0)
+        return usage_error(client->command, "as root, name the gateway's file with -c");
+    file = client->file ? client->file : file;
     if (editor_open(&editor, &arena, client->command, file)) {
         if (write_advice(&editor, advice) == 0)
             puts("there is no advice to take");

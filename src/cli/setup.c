@@ -77,14 +77,28 @@ static bool set(struct job *job, const char *key, const char *value)
     return editor->text || source_finish(&editor->source);
 }
 
-/* The gateway's user can read a secret, but cannot change it. A file that exists stays. */
+/* A file that exists keeps its text. An earlier run may have made it for root alone. */
+static bool adopt(const struct job *job, const char *path, struct file_rights rights)
+{
+    struct stat status;
+    if (!job->is_for_other)
+        return true;
+    if (lstat(path, &status) != 0 || !S_ISREG(status.st_mode) || status.st_uid != 0) {
+        fprintf(stderr, "mbgate setup: %s is not a plain file of root's; remove it\n", path);
+        return false;
+    }
+    return (chown(path, rights.owner, rights.group) == 0 && chmod(path, rights.mode) == 0) ||
+           cannot("share", path);
+}
+
+/* The gateway's user can read a secret, but cannot change it. */
 static bool provide(struct job *job, const char *key, const char *name, const char *text)
 {
     const char *path = source_path(&job->editor.source, name);
     struct file_rights rights = {(uid_t)-1, job->is_for_other ? job->group : (gid_t)-1,
                                  S_IRUSR | S_IWUSR | (job->is_for_other ? S_IRGRP : 0)};
-    return (file_create(AT_FDCWD, path, text, strlen(text), rights) || errno == EEXIST ||
-            cannot("make", path)) &&
+    return (file_create(AT_FDCWD, path, text, strlen(text), rights) ||
+            (errno == EEXIST ? adopt(job, path, rights) : cannot("make", path))) &&
            set(job, key, name);
 }
 
@@ -133,22 +147,36 @@ static int put_in_force(void *context)
     return STATUS_OK;
 }
 
-static const char *read_named(struct job *job, const char *path, size_t *length)
+/* The gateway's user can name any file in the configuration, and root must not show that for it. */
+static bool may_show(const struct job *job, const struct stat *status)
 {
-    const char *failure;
-    const char *bytes =
-        source_read(&(struct source){.arena = &job->line.arena, .name = path}, length, &failure);
-    if (!bytes)
-        fprintf(stderr, "mbgate setup: cannot read %s: %s\n", path, failure);
-    return bytes ? arena_text(&job->line.arena, bytes, *length) : NULL;
+    return !job->is_for_other || status->st_uid == job->user || (status->st_mode & S_IROTH) ||
+           (status->st_gid == job->group && (status->st_mode & S_IRGRP));
+}
+
+static const char *read_named(struct job *job, const char *path, bool is_shown)
+{
+    char *text = arena_alloc(&job->line.arena, SOURCE_BYTES_MAX + 1, 1);
+    struct stat status;
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    if (fd < 0 || fstat(fd, &status) != 0 || read(fd, text, SOURCE_BYTES_MAX) < 0) {
+        cannot("read", path);
+        text = NULL;
+    } else if (is_shown && !may_show(job, &status)) {
+        fprintf(stderr, "mbgate setup: %s is not shown, as the gateway's user cannot read it\n",
+                path);
+        text = NULL;
+    }
+    if (fd >= 0)
+        close(fd);
+    return text;
 }
 
 static bool tell(struct job *job, const struct http_settings *http)
 {
     struct arena *arena = &job->line.arena;
-    size_t length;
-    const char *token = read_named(job, http->setup_token_file, &length), *fingerprint = NULL;
-    const char *pem = http->certificate ? read_named(job, http->certificate, &length) : "";
+    const char *token = read_named(job, http->setup_token_file, true), *fingerprint = NULL;
+    const char *pem = http->certificate ? read_named(job, http->certificate, false) : "";
     if (!token || !pem)
         return false;
     bool is_anywhere =
@@ -162,7 +190,7 @@ static bool tell(struct job *job, const struct http_settings *http)
         printf("  %s://%s/\n", http->certificate ? "https" : "http", place);
     }
     if (MBGATE_TLS && http->certificate &&
-        (fingerprint = certificate_fingerprint(arena, pem, length)))
+        (fingerprint = certificate_fingerprint(arena, pem, strlen(pem))))
         printf("\nThe browser will warn that it does not know the certificate. Go on if it shows "
                "this\nSHA-256 fingerprint:\n  %s\n",
                fingerprint);
@@ -173,6 +201,26 @@ static bool tell(struct job *job, const struct http_settings *http)
            "reads.\n",
            http->token_file, http->view_token_file);
     return true;
+}
+
+/* Returns an exit status. */
+static int save(struct job *job, const struct http_settings *http)
+{
+    struct control_path found[CONTROL_FOUND_MAX];
+    struct saving *saving = &job->editor.saving;
+    job->is_running = control_find(job->file, found) > 0;
+    job->needs_restart =
+        job->is_service && host_has_systemd() && !(job->is_running && host_has_handed_over(saving));
+    if (job->is_for_other && !host_hand_over(saving, job->file, job->user, job->group)) {
+        cannot("hand over", job->file);
+        return STATUS_FAILED;
+    }
+    int status = editor_save(&job->editor, put_in_force, job);
+    if (status == STATUS_OK)
+        return tell(job, http) ? STATUS_OK : STATUS_FAILED;
+    if (job->needs_restart) /* This time it finds the old file. */
+        host_restart_service();
+    return status;
 }
 
 /* Returns an exit status. */
@@ -194,19 +242,7 @@ static int change(struct job *job)
     if (!provide_certificate(job) || !provide_tokens(job))
         return STATUS_FAILED;
     struct settings *settings = editor_settings(&job->editor);
-    int status = settings ? STATUS_OK : STATUS_CONFIGURATION;
-    struct control_path found[CONTROL_FOUND_MAX];
-    job->is_running = control_find(job->file, found) > 0;
-    job->needs_restart = settings && job->is_service && host_has_systemd() &&
-                         !(job->is_running && host_has_handed_over(&job->editor.saving));
-    if (settings && job->is_for_other &&
-        !host_hand_over(&job->editor.saving, job->file, job->user, job->group) &&
-        !cannot("hand over", job->file))
-        status = STATUS_FAILED;
-    if (status == STATUS_OK && (status = editor_save(&job->editor, put_in_force, job)) == STATUS_OK)
-        status = tell(job, &settings->http) ? STATUS_OK : STATUS_FAILED;
-    else if (job->needs_restart) /* This time it finds the old file. */
-        host_restart_service();
+    int status = settings ? save(job, &settings->http) : STATUS_CONFIGURATION;
     settings_free(settings);
     return status;
 }
@@ -217,14 +253,28 @@ static bool take_user(struct job *job, const char *name)
     job->is_service = user && !name && strcmp(job->file, DEFAULT_CONFIGURATION) == 0;
     if (name && !user)
         return command_line_error(&job->line, "--user: there is no user %.63s", name);
-    if (name || job->is_service) {
-        job->user = user->pw_uid;
-        job->group = user->pw_gid;
-        job->is_for_other = job->user != geteuid();
-    }
+    if (!user || !(name || job->is_service))
+        return true;
+    job->user = user->pw_uid;
+    job->group = user->pw_gid;
+    job->is_for_other = job->user != geteuid();
     return !job->is_for_other || geteuid() == 0 ||
            command_line_error(&job->line, "only root can do this for the user %s; use sudo",
                               user->pw_name);
+}
+
+/* The tokens go beside the file, and whoever owns that folder could replace them. */
+static bool has_safe_folder(struct job *job)
+{
+    const char *folder =
+        source_path(&(struct source){.arena = &job->line.arena, .name = job->file}, "");
+    struct stat status;
+    return !job->is_for_other || stat(folder, &status) != 0 || status.st_uid != job->user ||
+           command_line_error(
+               &job->line,
+               "%.200s belongs to the gateway's user, who could then change the tokens; "
+               "name the file in a folder of root's",
+               folder);
 }
 
 static int run(struct job *job)
@@ -246,7 +296,7 @@ static int run(struct job *job)
                            job->line.operands[0]);
     if (!MBGATE_HTTP)
         return usage_error("setup", "this mbgate was built without HTTP");
-    if (!take_user(job, user))
+    if (!take_user(job, user) || !has_safe_folder(job))
         return STATUS_USAGE;
     struct file_rights rights = {(uid_t)-1, (gid_t)-1, S_IRUSR | S_IWUSR | S_IRGRP | S_IROTH};
     if (!file_create(AT_FDCWD, job->file, "", 0, rights) && errno != EEXIST &&
