@@ -1,8 +1,8 @@
 /* Replaces a file whole or not at all, whatever happens to the disk or the program, and keeps what
  * it held before. Several editors take turns. These calls block.
  *
- *     saving_open(); saving_read(); saving_replace(); then saving_keep() or saving_undo();
- * saving_close()
+ *     saving_open(); saving_read(); saving_replace();
+ *     saving_keep() or saving_undo(); saving_close()
  *
  * Each that can fail sets errno. */
 #pragma once

@@ -203,7 +203,8 @@ def test_a_password_is_never_shown_nor_sent_to_another_broker(site):
         lines = f"[mqtt]\nconnect = 127.0.0.1:{broker.port}\nusername = u\n"
         assert site.add(lines, password="hush-hush")[0] == 200
         assert "hush-hush" not in json.dumps([site.get("config/file"), site.get("config")])
-        moved = site.file.read_text().replace(f"127.0.0.1:{broker.port}", f"localhost:{broker.port}")
+        text = site.file.read_text()
+        moved = text.replace(f"127.0.0.1:{broker.port}", f"localhost:{broker.port}")
         status, body = site.save(moved)
         assert status == 403 and "type the password again" in body["error"]
         assert site.save(moved, password="hush-hush")[0] == 200
