@@ -42,7 +42,11 @@ _mbgate() {
     scan:--direction) words="auto kernel rts gpio" ;;
     *:--direction-polarity) words="high low" ;;
     *:--log-level) words="error warning info debug" ;;
+    run:--protocol | scan:--protocol)
+        words="rtu ascii iso1745 tcp udp rtu-over-tcp rtu-over-udp ascii-over-tcp solarman"
+        ;;
     *:--protocol) words="rtu ascii iso1745" ;;
+    setup:--user) _mbgate_offer -u ;;
     *:--word-order | *:--byte-order) words="high-first low-first" ;;
     *:--numbering) words="wire from-1 modicon modicon-0" ;;
     *:--join) words="all none" ;;
