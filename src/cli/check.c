@@ -6,9 +6,9 @@
 static const char help[] =
     "Usage: mbgate check [OPTION]...\n"
     "\n"
-    "Reads a configuration without opening any port. Prints the resolved settings, the\n"
-    "unit map and the longest that a master may have to wait; or else every error, as\n"
-    "FILE:LINE: cause, and exits with status 3.\n"
+    "Checks a configuration without opening any port. It prints the settings, the unit\n"
+    "map and the longest time that a master may have to wait. If the file has errors, it\n"
+    "prints each as FILE:LINE: cause, and exits with status 3.\n"
     "\n"
     "  -c, --config FILE   the configuration; default " DEFAULT_CONFIGURATION "\n"
     "  -s, --short         leave out the settings that are at their defaults\n"

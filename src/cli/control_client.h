@@ -6,9 +6,9 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-#define CONTROL_OPTIONS_HELP                                                           \
-    "  -c, --config FILE   if several gateways run: the one with this configuration\n" \
-    "      --control PATH  or the one with this control socket\n"
+#define CONTROL_OPTIONS_HELP                                                       \
+    "  -c, --config FILE   if several gateways run, pick the one with this file\n" \
+    "      --control PATH  pick the gateway with this control socket\n"
 
 struct control_client {
     const char *command;     /* for messages */

@@ -46,7 +46,8 @@ static const char help[] =
     "  mbgate import --sunspec --host 192.168.1.40 --unit 1 > inverter.ini\n"
     "\n"
     "Limits: 1 MiB, 5000 rows, 64 columns, 4096 points.\n"
-    "Exit status: 2 usage, 3 questions or a bad file; with --sunspec, those of mbgate read.\n";
+    "It exits with status 2 if the command line is wrong, and with 3 if it has questions or the\n"
+    "file is wrong. With --sunspec, it also has the exit statuses of mbgate read.\n";
 
 enum {
     OPTION_SUNSPEC = OPTION_OWN,

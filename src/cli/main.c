@@ -9,17 +9,17 @@ static const struct {
     const char *name, *summary;
     int (*run)(int argc, char **argv);
 } commands[] = {
-    {"run", "serve, in the foreground", command_run},
+    {"run", "run the gateway in the foreground", command_run},
     {"setup", "let the gateway be set up in a browser", command_setup},
     {"check", "check a configuration and print what it means", command_check},
-    {"reload", "have a running gateway read its configuration again", command_reload},
+    {"reload", "make a running gateway read its configuration again", command_reload},
     {"scan", "find the devices on a line, and print a configuration", command_scan},
     {"import", "make a profile from a table or a SunSpec device", command_import},
     {"read", "read registers or named points", command_read},
     {"write", "write registers or points, or run a command", command_write},
     {"status", "show how a running gateway's buses, devices and masters are", command_status},
     {"monitor", "watch a running gateway's frames, or capture them", command_monitor},
-    {"mbusd", "serve from mbusd's flags or file", command_mbusd},
+    {"mbusd", "run the gateway from mbusd's flags or file", command_mbusd},
 };
 
 static void print_help(FILE *out)

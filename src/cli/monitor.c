@@ -13,13 +13,15 @@
 static const char help[] =
     "Usage: mbgate monitor [OPTION]...\n"
     "\n"
-    "Shows a running gateway's frames as they pass: decoded, with their timing and who\n"
-    "asked. It never slows a bus: a reader that falls behind loses lines, and is told.\n"
-    "\n" CONTROL_OPTIONS_HELP "      --bus NAME      only this bus\n"
-    "      --unit N        only this unit ID's device (also --slave)\n"
+    "Shows a running gateway's frames as they pass, with their meaning, their timing and\n"
+    "the master that asked. It never slows a bus down. If the output cannot keep up, it\n"
+    "leaves lines out and says so.\n"
+    "\n" CONTROL_OPTIONS_HELP "      --bus NAME      show only this bus\n"
+    "      --unit N        show only the device with this unit ID (also --slave)\n"
     "      --count N       stop after N lines\n"
-    "      --json          a JSON object on each line\n"
-    "      --pcap FILE     write a capture for Wireshark too; with -, only that, to stdout\n"
+    "      --json          print a JSON object on each line\n"
+    "      --pcap FILE     also write a capture for Wireshark; if FILE is -, the capture\n"
+    "                      goes to stdout in place of the text\n"
     "  -h, --help          this text\n"
     "\n"
     "Examples:\n"
@@ -27,8 +29,12 @@ static const char help[] =
     "  mbgate monitor --unit 7 --count 1000 --pcap unit7.pcap\n"
     "  ssh gateway mbgate monitor --pcap - | wireshark -k -i -\n"
     "\n"
-    "Exit status: 0 after --count lines or Ctrl-C, 1 output failed, 2 wrong usage,\n"
-    "3 wrong configuration, 4 the gateway cannot be reached or has stopped.\n";
+    "Exit status:\n"
+    "  0  it ended after --count lines, or at Ctrl-C\n"
+    "  1  the output could not be written\n"
+    "  2  the command line is wrong\n"
+    "  3  the configuration is wrong\n"
+    "  4  the gateway cannot be reached, or has stopped\n";
 
 struct monitor {
     struct control_client client;

@@ -15,9 +15,10 @@ static const char help[] =
     "       mbgate read [OPTION]... NUMBER [COUNT]\n"
     "       mbgate read [OPTION]... --profile NAME [POINT]...\n"
     "\n"
-    "Reads over Modbus TCP or on a serial port. TABLE is coil, discrete, holding or input, and\n"
-    "addresses count from 0. NUMBER is a manual's: 30001 is input 0. COUNT is in values of the\n"
-    "type; for text, in registers. With a profile and no names, it reads every point.\n"
+    "Reads a device over Modbus TCP or on a serial port. TABLE is coil, discrete, holding or\n"
+    "input, and addresses count from 0. NUMBER is a register as manuals number it, so 30001\n"
+    "means input 0. COUNT counts values, or registers if the type is text. If you give a\n"
+    "profile and name no points, it reads every point.\n"
     "\n"
     "  --all-types             show two registers in every type and order\n"
     "  --hex                   show integers in hexadecimal\n"
@@ -29,7 +30,12 @@ static const char help[] =
     "  mbgate read --type float32 --word-order low-first input 0x100 3\n"
     "  mbgate read -c /etc/mbgate/mbgate.ini --unit 3 --watch 500ms speed current\n"
     "\n"
-    "Exit status: 2 usage, 3 bad file, 4 no connection, 5 no reply, 6 exception.\n";
+    "Exit status:\n"
+    "  2  the command line is wrong\n"
+    "  3  the configuration or profile is wrong\n"
+    "  4  the server or the port cannot be reached\n"
+    "  5  the device did not answer\n"
+    "  6  the answer was an exception\n";
 
 /* A device that fails quickly passes for a listening bus, and is asked again for this long at most.
  */

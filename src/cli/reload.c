@@ -8,15 +8,18 @@
 static const char help[] =
     "Usage: mbgate reload [OPTION]...\n"
     "\n"
-    "Has a running gateway read its configuration again, and waits for the outcome. All\n"
-    "of it comes into force, or none. Only root and the gateway's own user may ask.\n"
+    "Makes a running gateway read its configuration again. Either the whole change comes\n"
+    "into force, or none of it does. Only root and the gateway's own user may do this.\n"
     "\n"
     "  --advice            first write the advice of mbgate status into the file. Advice that\n"
-    "                      needs your consent is only shown\n" CONTROL_OPTIONS_HELP
+    "                      needs your consent is only printed.\n" CONTROL_OPTIONS_HELP
     "  -h, --help          this text\n"
     "\n"
-    "Exit status: 0 reloaded; 1 it cannot be applied, as when an address is taken;\n"
-    "2 wrong usage; 3 wrong configuration; 4 the gateway cannot be reached, or refuses.\n";
+    "Exit status:\n"
+    "  1  the change cannot be applied, for example because an address is taken\n"
+    "  2  the command line is wrong\n"
+    "  3  the configuration is wrong\n"
+    "  4  the gateway cannot be reached, or you may not reload it\n";
 
 static int tell_outcome(const json_t *answer)
 {

@@ -22,19 +22,22 @@ enum {
 static const char help[] =
     "Usage: mbgate setup [OPTION]...\n"
     "\n"
-    "Lets you set the gateway up in a browser. It makes a certificate and three tokens, adds them\n"
-    "to [http], and lets the gateway save its file. Then it prints the address to open and the\n"
-    "token to sign in with. Run it again to see those again.\n"
+    "Lets you configure the gateway in a browser. It makes a certificate and three tokens,\n"
+    "names them in [http], and lets the gateway save its configuration. Then it prints the\n"
+    "address to open and the token to sign in with. Run it again to see those again.\n"
     "\n"
-    "  -c, --config FILE   default " DEFAULT_CONFIGURATION "; it is made if it is missing\n"
-    "  --bind HOST:PORT    where the console listens; default " DEFAULT_BIND ". It is needed\n"
-    "                      if [http] already serves plain HTTP, since that then ends\n"
-    "  --user NAME         whom the gateway runs as; default " SERVICE_USER
-    " for the default file\n"
+    "  -c, --config FILE   the configuration; default " DEFAULT_CONFIGURATION ".\n"
+    "                      It is made if it is missing.\n"
+    "  --bind HOST:PORT    where the console listens; default " DEFAULT_BIND ". You must give\n"
+    "                      it if [http] serves plain HTTP now, as HTTPS will take its place.\n"
+    "  --user NAME         the user who runs the gateway; by default that is " SERVICE_USER "\n"
+    "                      for the default file, and you for any other\n"
     "  -h, --help          this text\n"
     "\n"
-    "Exit status: 1 a file cannot be written, or the gateway does not take the change;\n"
-    "2 wrong usage; 3 wrong configuration.\n";
+    "Exit status:\n"
+    "  1  a file cannot be written, or the gateway did not take the change\n"
+    "  2  the command line is wrong\n"
+    "  3  the configuration is wrong\n";
 
 struct job {
     struct command_line line;

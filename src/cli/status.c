@@ -8,19 +8,22 @@
 static const char help[] =
     "Usage: mbgate status [OPTION]...\n"
     "\n"
-    "Asks a running gateway how it is: what is wrong, if anything, and then each bus,\n"
+    "Shows how a running gateway is. It lists any problems first, and then each bus,\n"
     "device and master.\n"
     "\n" CONTROL_OPTIONS_HELP
-    "      --unit N        of the devices, only this unit ID's (also --slave)\n"
-    "      --json          everything, as one JSON object\n"
+    "      --unit N        list only the device with this unit ID (also --slave)\n"
+    "      --json          print everything as one JSON object\n"
     "  -h, --help          this text\n"
     "\n"
     "Examples:\n"
     "  watch mbgate status\n"
     "  mbgate status -c plant.ini --json | jq '.devices[] | select(.online | not)'\n"
     "\n"
-    "Exit status: 0 the gateway answered, whatever it said; 2 wrong usage; 3 wrong\n"
-    "configuration; 4 the gateway cannot be reached.\n";
+    "Exit status:\n"
+    "  0  the gateway answered, even if it reported problems\n"
+    "  2  the command line is wrong\n"
+    "  3  the configuration is wrong\n"
+    "  4  the gateway cannot be reached\n";
 
 static bool has_unit(const json_t *units, int unit)
 {

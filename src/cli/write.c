@@ -10,11 +10,11 @@ static const char help[] =
     "       mbgate write [OPTION]... --profile NAME POINT=VALUE...\n"
     "       mbgate write [OPTION]... --profile NAME COMMAND [[PARAMETER=]VALUE]...\n"
     "\n"
-    "Writes over Modbus TCP or on a serial port, once: a write is never repeated. TABLE is coil\n"
-    "or holding, and addresses count from 0. NUMBER is a manual's: 40001 is holding 0. It asks\n"
-    "for no confirmation, even to start a motor.\n"
+    "Writes to a device over Modbus TCP or on a serial port. It asks for no confirmation, even\n"
+    "to start a motor, and it never repeats a write. TABLE is coil or holding, and addresses\n"
+    "count from 0. NUMBER is a register as manuals number it, so 40001 means holding 0.\n"
     "\n"
-    "  -f, --function N        16 or 15, for a device that lacks 6 or 5\n"
+    "  -f, --function N        use function 16 or 15, for a device that lacks 6 or 5\n"
     "  --one-by-one            send each write only when the one before is confirmed\n"
     "  --others WORD           the other bits of a word that cannot be read back\n" REMOTE_HELP "\n"
     "Examples:\n"
@@ -25,7 +25,12 @@ static const char help[] =
     "  mbgate write --profile weg-wecc300 speed_reference 30\n"
     "  mbgate write -c /etc/mbgate/mbgate.ini --unit 3 stop\n"
     "\n"
-    "Exit status: 2 usage, 3 bad file, 4 no connection, 5 no reply, 6 exception.\n";
+    "Exit status:\n"
+    "  2  the command line is wrong\n"
+    "  3  the configuration or profile is wrong\n"
+    "  4  the server or the port cannot be reached\n"
+    "  5  the device did not answer\n"
+    "  6  the answer was an exception\n";
 
 enum {
     OPTION_ONE_BY_ONE = OPTION_OWN,

@@ -52,26 +52,26 @@ enum {
     {"help", no_argument, NULL, 'h'}
 /* clang-format on */
 
-#define REMOTE_HELP                                                                          \
-    "  -H, --host HOST[:PORT]  a gateway or any Modbus TCP server; default 127.0.0.1:502\n"  \
-    "  -p, --port N            its port\n"                                                   \
-    "  -u, --unit, --slave N   0-255; default 1\n"                                           \
-    "  --timeout TIME          for each reply; default 10s, or up to 2.7s with --device\n"   \
-    "  -t, --type TYPE         uint16 (default), int16, uint32, int32, uint64, int64,\n"     \
-    "                          float32, float64, bool or text\n"                             \
-    "  --word-order ORDER      high-first (default) or low-first\n"                          \
-    "  --byte-order ORDER      the same, within each register\n"                             \
-    "  --profile NAME|PATH     the unit's profile\n"                                         \
-    "  -c, --config FILE       take the profile and the default host from a configuration\n" \
-    "  --list                  only list the profile's points and commands\n"                \
-    "  --json                  print JSON\n"                                                 \
-    "  -h, --help              this text\n"                                                  \
-    "\n"                                                                                     \
-    "On a serial port, with no gateway running:\n"                                           \
-    "  --device PATH\n"                                                                      \
-    "  --baud N                default 19200\n"                                              \
-    "  --format FORMAT         such as 8N1; default 8E1\n"                                   \
-    "  --protocol NAME, --direction KIND, --echo     as in a [bus] section\n"                \
+#define REMOTE_HELP                                                                              \
+    "  -H, --host HOST[:PORT]  a gateway or any Modbus TCP server; default 127.0.0.1:502\n"      \
+    "  -p, --port N            its port\n"                                                       \
+    "  -u, --unit, --slave N   the unit ID, from 0 to 255; default 1\n"                          \
+    "  --timeout TIME          the wait for a reply; default 10s, or up to 2.7s with --device\n" \
+    "  -t, --type TYPE         uint16 (default), int16, uint32, int32, uint64, int64,\n"         \
+    "                          float32, float64, bool or text\n"                                 \
+    "  --word-order ORDER      high-first (default) or low-first\n"                              \
+    "  --byte-order ORDER      the same choice for the two bytes of a register\n"                \
+    "  --profile NAME|PATH     the unit's profile\n"                                             \
+    "  -c, --config FILE       take the profile and the default host from a configuration\n"     \
+    "  --list                  only list the profile's points and commands\n"                    \
+    "  --json                  print JSON\n"                                                     \
+    "  -h, --help              this text\n"                                                      \
+    "\n"                                                                                         \
+    "On a serial port, with no gateway running:\n"                                               \
+    "  --device PATH           the serial port\n"                                                \
+    "  --baud N                the line's baud rate; default 19200\n"                            \
+    "  --format FORMAT         data bits, parity and stop bits, such as 8N1; default 8E1\n"      \
+    "  --protocol NAME, --direction KIND, --echo     as in a [bus] section\n"                    \
     "  --set KEY=VALUE         any other key of that section; repeatable\n"
 
 struct remote {
