@@ -250,10 +250,20 @@ static int change(struct job *job)
     return status;
 }
 
+static bool is_default_file(const char *path)
+{
+    struct stat given, usual;
+    return strcmp(path, DEFAULT_CONFIGURATION) == 0 ||
+           (stat(path, &given) == 0 && stat(DEFAULT_CONFIGURATION, &usual) == 0 &&
+            given.st_dev == usual.st_dev && given.st_ino == usual.st_ino);
+}
+
 static bool take_user(struct job *job, const char *name)
 {
     const struct passwd *user = getpwnam(name ? name : SERVICE_USER);
-    job->is_service = user && !name && strcmp(job->file, DEFAULT_CONFIGURATION) == 0;
+    job->is_service = user && !name && is_default_file(job->file);
+    if (job->is_service)
+        job->file = DEFAULT_CONFIGURATION;
     if (name && !user)
         return command_line_error(&job->line, "--user: there is no user %.63s", name);
     if (!user || !(name || job->is_service))

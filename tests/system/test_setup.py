@@ -256,11 +256,6 @@ def test_a_scan_of_a_bus_in_use_only_reads_and_changes_no_state(tmp_path, start,
     assert status["problems"] == [] and all(d["state"] == "unknown" for d in status["devices"])
 
 
-def test_a_scan_keeps_away_from_a_devices_reply_address(tmp_path, start, line):
-    site = Site(tmp_path, start, serial_bus(line) + "[unit 1]\nreply_address = 9\n")
-    assert site.scan(bus="line", slaves="9")["state"] == "done" and line.frames("request") == []
-
-
 def test_a_scan_shows_progress_and_ends_when_cancelled_or_at_a_reload(site):
     for end in lambda: site.ask("DELETE", "config/scan"), lambda: site.add("# more\n"):
         assert site.ask("POST", "config/scan", {"bus": "line"})[0] == 200

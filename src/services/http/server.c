@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define REQUEST_DEADLINE_US (10 * SECONDS) /* from connecting, or from the previous answer */
 #define SENDING_DEADLINE_US (30 * SECONDS)
@@ -29,6 +30,14 @@ struct http_server {
     struct link exchanges; /* the one that has waited longest for a request first */
     struct link waiting;   /* for a turn */
     size_t count;          /* of those that are not cut off */
+
+    /* A TLS handshake takes milliseconds, so only one new connection is let in on each turn. */
+    bool has_tls;
+    size_t newcomer_count;
+    struct newcomer {
+        int fd;
+        union address from;
+    } newcomers[CONNECTIONS_MAX];
 };
 
 static void want_turn(struct http_server *server)
@@ -67,6 +76,19 @@ bool exchange_take_turn(struct exchange *exchange)
     return false;
 }
 
+/* If this fails, libmicrohttpd closes `fd` itself. */
+static void let_in(struct http_server *server, int fd, const union address *from)
+{
+    MHD_add_connection(server->mhd, fd, &from->any, address_size(from));
+}
+
+static struct newcomer take_newcomer(struct http_server *server)
+{
+    struct newcomer first = server->newcomers[0];
+    memmove(server->newcomers, server->newcomers + 1, --server->newcomer_count * sizeof first);
+    return first;
+}
+
 static void take_turn(struct http_server *server)
 {
     time_us began_at = clock_now();
@@ -77,7 +99,11 @@ static void take_turn(struct http_server *server)
         next->has_turn = true;
         resume(next);
     }
-    server->has_work = false;
+    if (server->newcomer_count > 0) {
+        struct newcomer newcomer = take_newcomer(server);
+        let_in(server, newcomer.fd, &newcomer.from);
+    }
+    server->has_work = server->newcomer_count > 0;
     MHD_run(server->mhd);
 
     /* libmicrohttpd is configured without timeouts, so if it asks for one it has work left. */
@@ -333,8 +359,12 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 void server_accept(void *owner, int fd, const union address *from)
 {
     struct http_server *server = owner;
-    /* If this fails, libmicrohttpd closes `fd` itself. */
-    MHD_add_connection(server->mhd, fd, &from->any, address_size(from));
+    if (server->newcomer_count == CONNECTIONS_MAX)
+        close(take_newcomer(server).fd);
+    if (server->has_tls)
+        server->newcomers[server->newcomer_count++] = (struct newcomer){fd, *from};
+    else
+        let_in(server, fd, from);
     want_turn(server);
 }
 
@@ -370,7 +400,8 @@ struct http_server *server_create(struct daemon *daemon, const struct guard *gua
 {
     struct http_server *server = malloc(sizeof *server);
     if (server) {
-        *server = (struct http_server){.daemon = daemon, .guard = guard};
+        *server =
+            (struct http_server){.daemon = daemon, .guard = guard, .has_tls = credentials.key};
         list_init(&server->exchanges);
         list_init(&server->waiting);
         timer_init(&server->timer, &daemon->runtime.loop, on_timer);
@@ -390,6 +421,8 @@ void server_destroy(struct http_server *server)
         return;
     LIST_EACH (at, &server->exchanges) /* libmicrohttpd aborts if it finds one suspended */
         resume(CONTAINER_OF(at, struct exchange, in_server));
+    while (server->newcomer_count > 0)
+        close(take_newcomer(server).fd);
     watch_close(&server->watch);
     if (server->mhd)
         MHD_stop_daemon(server->mhd);
