@@ -82,7 +82,8 @@ static void advise_on_gap(const struct subject *subject)
         pause = own;
     if (pause_is_proven(pause) && pause->length_us > subject->device->config.gap_us)
         give(subject, "gap", duration(pause->length_us).text,
-             "it misses a request that comes %s after other traffic, and answers after this pause",
+             "it misses a request that comes %s after other traffic, but answers when it is given "
+             "this pause",
              duration(pause->missed_us).text);
 }
 
@@ -159,7 +160,7 @@ static void advise_on_switches(const struct subject *subject)
         {&clues->misfits[MISFIT_CRC_ORDER], config->crc_high_first, "crc_order", "high-first",
          "the two bytes of its CRC are swapped"},
         {&clues->misfits[MISFIT_SIZE], config->any_byte_count, "any_byte_count", "yes",
-         "it brings more or less data than was asked for"},
+         "its replies hold more or less data than was asked for"},
         {&clues->misfits[MISFIT_ACKNOWLEDGEMENT], config->any_acknowledgement,
          "any_acknowledgement", "yes", "its reply to a write does not repeat what was written"},
         {&clues->misfits[MISFIT_TRANSACTION], config->any_transaction_id, "any_transaction_id",
@@ -168,7 +169,7 @@ static void advise_on_switches(const struct subject *subject)
          "the length in the header of its replies is wrong"},
         {&clues->id_zero, config->transaction_ids.count > 0 || clues->id_zero.value > UINT8_MAX,
          "transaction_ids", clues->id_zero.value > 0 ? "1-255" : "0",
-         "it answers only requests with such transaction IDs"},
+         "it answers only requests whose transaction ID fits this setting"},
         {&clues->busy, config->retry_busy, "retry_busy", "yes",
          "it has answered reads with \"busy\""},
     };
@@ -189,7 +190,9 @@ static void advise_on_writes(struct subject subject)
     subject.needs_consent = !clues->refuses_single_write || !clues->takes_many_writes;
     give(&subject, "write_function", "16", "it %s function 5 or 6, which writes a single value%s",
          clues->refuses_single_write ? "refuses" : "does not answer",
-         subject.needs_consent ? "; only if its manual lists function 16, and not that one" : "");
+         subject.needs_consent
+             ? "; use this setting only if its manual lists function 16, and not function 6"
+             : "");
 }
 
 static bool is_declared(const struct device_config *config, struct span span)
@@ -218,8 +221,9 @@ static bool give_range(struct subject subject, const char *key, const struct sav
              span_end(span) - 1, strcmp(key, "cache") == 0 ? " 1s" : "");
     subject.needs_consent = true;
     give(&subject, key, value.text,
-         "%s, which takes %.0f%% of the line; only if reading these has no side effect", reason,
-         100 * share);
+         "%s, which takes %.0f%% of the line; use this setting only if reading these addresses has "
+         "no side effect",
+         reason, 100 * share);
     return true;
 }
 
@@ -239,10 +243,11 @@ static void advise_on_savings(const struct subject *subject, double lost_share)
              "waiting for replies that were lost takes %.0f%% of the line", 100 * lost_share);
     }
     if (!give_range(*subject, "merge", &savings->merged, WORTH_SAVING,
-                    "masters wait together for nearby addresses") &&
+                    "several masters read nearby addresses in separate requests") &&
         !give_range(*subject, "cache", &savings->repeated, WORTH_SAVING,
-                    "masters read the same within a second"))
-        give_range(*subject, "cache", &savings->swept, 0, "a master reads these one by one");
+                    "masters read the same addresses again within a second"))
+        give_range(*subject, "cache", &savings->swept, 0,
+                   "a master reads these addresses one by one");
 }
 
 static double lost_share_of(const struct bus *bus, time_us now)
@@ -269,8 +274,9 @@ static void advise_on_in_flight(struct subject subject)
     }
     subject.needs_consent = true;
     give(&subject, "in_flight", "8",
-         "requests wait for one another %.0f%% of the time; only if the device takes several "
-         "requests at once, and keeps their transaction IDs",
+         "requests wait for one another %.0f%% of the time; use this setting only if the device "
+         "takes "
+         "several requests at once, and copies their transaction IDs into its replies",
          100 * number_min(share, 1));
 }
 

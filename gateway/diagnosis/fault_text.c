@@ -61,8 +61,8 @@ static const struct {
     [FAULT_NEEDS_PAUSE] = {"needs_pause",
         "it misses requests that come too soon; set $d = $n"},
     [FAULT_REPEAT] = {"repeat",
-        "it answered twice, $m apart, and is now given time for that; look for a duplicate "
-        "address (two devices with the same one)"},
+        "it answered twice, $m apart, so the gateway now waits for the second reply; look for a "
+        "duplicate address (two devices with the same one)"},
     [FAULT_DUPLICATE] = {"duplicate",
         "it sent a reply twice; the copy was dropped, and nothing needs mending"},
     [FAULT_DEVICE_BUSY] = {"device_busy",
@@ -71,17 +71,21 @@ static const struct {
         "another gateway answered \"$r\" with exception $v: the device behind it is silent or out "
         "of reach; check it there"},
     [FAULT_PROBE_UNANSWERED] = {"probe_unanswered",
-        "the probe \"$r\" went unanswered; the gateway finds another way to get back in step"},
+        "the probe \"$r\" went unanswered; that is the gateway's own read after a timeout, and "
+        "the gateway now rules out late replies in another way"},
     [FAULT_DOUBT] = {"doubt",
-        "\"$r\" failed: its reply could not be told from a late reply to an earlier request; "
-        "if this repeats, see what mbgate status advises, or resync and late_window"},
+        "\"$r\" failed: its reply could not be told from a late reply to an earlier request; if "
+        "this repeats, see what mbgate status advises, or look up resync and late_window in the "
+        "manual"},
     [FAULT_WIDENING_REFUSED] = {"widening_refused",
-        "the widened \"$r\" failed, so reads in that range stay as asked for a while; if this "
-        "repeats, split the cache range at its gaps or set max_read"},
+        "the gateway lengthened a read to \"$r\", which failed, so reads in that range stay as "
+        "asked for a while; if this repeats, split the cache range at the addresses that the "
+        "device lacks, or set max_read"},
     [FAULT_NO_CACHE_MEMORY] = {"no_cache_memory",
         "out of memory: its cache is off"},
     [FAULT_OFFLINE] = {"offline",
-        "offline after $v silent requests; its reads now fail at once, except for tests"},
+        "offline after $v silent requests; its reads now fail at once, but one is sent now and "
+        "then to see whether it is back"},
     [FAULT_ONLINE] = {"online",
         "back online"},
     [FAULT_KNOWN_OFFLINE] = {"known_offline",
@@ -89,8 +93,8 @@ static const struct {
     [FAULT_NOT_HEARD] = {"not_heard",
         "\"$r\" failed: $d"},
     [FAULT_UNPAIRED] = {"unpaired",
-        "a reply was dropped, as its request is not certain; if this repeats, check $h, and that "
-        "timeout $t is longer than the device takes"},
+        "a reply was dropped, as it is not certain which request it answers; if this repeats, "
+        "check $h, and that timeout $t is longer than the device takes"},
     [FAULT_OWNER_CHANGED] = {"owner_changed",
         "change of control: $d"},
     [FAULT_OWNER_LOST] = {"owner_lost",
@@ -98,8 +102,8 @@ static const struct {
     [FAULT_FALLBACK_OVER] = {"on_owner_lost_ended",
         "on_owner_lost $d"},
     [FAULT_FALLBACK_REFUSED] = {"on_owner_lost_refused",
-        "on_owner_lost has FAILED: the device answered \"$r\" with $d; see to the device, and "
-        "correct on_owner_lost"},
+        "on_owner_lost has FAILED: the device answered \"$r\" with $d; the equipment may still "
+        "be running, so stop it another way, and then correct on_owner_lost"},
 
     /* Of a bus. */
     [FAULT_JUNK] = {"junk",
@@ -116,7 +120,7 @@ static const struct {
         "the line never fell quiet within max_wait $w, so nothing could be sent; look for a "
         "second master, a babbling device or missing bias"},
     [FAULT_BUSY] = {"busy",
-        "busy: \"$r\" could not start within max_wait $w; raise that, or $f"},
+        "busy: \"$r\" could not start within max_wait $w; raise max_wait, or $f"},
     [FAULT_PORT_DOWN] = {"port_down",
         "\"$r\" was not sent: the port is down"},
     [FAULT_PORT_LOST] = {"port_lost",
@@ -161,7 +165,8 @@ static const struct {
     [FAULT_TABLE_FULL] = {"table_full",
         "connection refused: $d; raise max_clients"},
     [FAULT_EVICTED] = {"evicted",
-        "closed after $m idle to make room for a newcomer; raise max_clients or set idle_timeout"},
+        "its connection was closed after $m idle to make room for a newcomer; raise max_clients "
+        "or set idle_timeout"},
     [FAULT_HANDSHAKE] = {"handshake",
         "TLS handshake failed: $d"},
     /* clang-format on */
@@ -186,16 +191,18 @@ static const char *const hinted[HINT_COUNT] = {
         "try was answered in $m; if this repeats, the device may need a longer gap",
     [HINT_ONE_DEVICE] =
         "device $v is silent, and no other has been heard for $o; reopening its port, in case "
-        "that is stuck",
+        "the port is stuck",
     [HINT_LEFT_BEFORE_ANSWER] =
         "it left after $m, and the answer to \"$r\" took $o; raise the master's timeout",
     [HINT_LEFT_IN_QUEUE] =
         "it left after $m, while \"$r\" was still waiting for the line; raise the master's timeout",
     [HINT_NOT_HEARD] =
-        "offline: it has not been heard for max_age; either it or its master has stopped",
+        "offline: it has not been heard for max_age; either the device or the master that polls "
+        "it has stopped",
     [HINT_ALWAYS_IGNORED] =
         "\"$r\" was not sent: the device has always ignored it, and other masters would have to "
-        "wait; it is still tried now and then. Check that the device has those addresses",
+        "wait for its timeout. The read is still tried now and then. Check that the device has "
+        "those addresses",
     [HINT_TIMEOUT_IS_LEARNT] =
         "late reply: it came after $m$d; the device now gets more time",
     [HINT_LONG_AFTER] =
@@ -205,8 +212,8 @@ static const char *const hinted[HINT_COUNT] = {
     [HINT_NO_RULE_FITS] =
         "reply dropped: \"$r\" drew a reply of another shape, with a good checksum:$d",
     [HINT_NEIGHBOUR_REFUSES] =
-        "device $v answered \"$r\" with an exception, though it was not asked; it may refuse every "
-        "function that it lacks, whoever is asked, and then needs a line of its own",
+        "device $v answered \"$r\" with an exception, though it was not asked; if it keeps "
+        "refusing requests that are meant for other devices, give it a serial line of its own",
     [HINT_BEHIND_TIMEOUTS] =
         "busy: \"$r\" could not start within max_wait $w, as the line was waiting for replies that "
         "did not come; mbgate status names the silent devices",
@@ -232,11 +239,10 @@ bool fault_is_warning(enum fault_kind kind)
 const char *fault_remedy_for_load(const struct wire_config *wire)
 {
     if (wire->medium == MEDIUM_SERIAL)
-        return "poll less often, cache, or raise the baud rate";
-    return wire->framing == FRAMING_MBAP
-               ? "poll less often, cache, or raise in_flight if the device takes several requests "
-                 "at once"
-               : "poll less often, or cache";
+        return "poll less often, add a cache line, or raise the baud rate";
+    return wire->framing == FRAMING_MBAP ? "poll less often, add a cache line, or raise in_flight "
+                                           "if the device takes several requests at once"
+                                         : "poll less often, or add a cache line";
 }
 
 #define APPEND(text, ...) append_format(text, FAULT_TEXT_MAX, __VA_ARGS__)
@@ -264,7 +270,7 @@ static void append_field(char *text, const struct fault *fault, char field)
     } else if (field == 'j' && fault->bus) {
         bool serial = fault->bus->config.wire.medium == MEDIUM_SERIAL;
         APPEND(text, "%s",
-               serial ? "swap A and B, or else baud or format is wrong"
+               serial ? "swap A and B, or check baud and format"
                       : "check the bus's protocol, and any serial server's baud and wiring");
     } else if (field == 'f' && fault->bus) {
         APPEND(text, "%s", fault_remedy_for_load(&fault->bus->config.wire));

@@ -219,12 +219,13 @@ static void clear_leftovers(struct bus *bus, const struct turn *turn, time_us no
     }
     if (is_odd)
         bus_report(bus,
-                   (struct fault){.kind = FAULT_ODD_LENGTH,
-                                  .master = request->master,
-                                  .request = &request->pdu,
-                                  .detail = line->is_spoilt
-                                                ? "reconnecting, so that no other is misread"
-                                                : "the line rests, so that no other is misread"},
+                   (struct fault){
+                       .kind = FAULT_ODD_LENGTH,
+                       .master = request->master,
+                       .request = &request->pdu,
+                       .detail = line->is_spoilt
+                                     ? "reconnecting, so that the next request is not misread"
+                                     : "the line rests, so that the next request is not misread"},
                    now);
 }
 

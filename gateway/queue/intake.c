@@ -107,7 +107,7 @@ static enum exception refusal_of(const struct request *request, time_us now)
                (struct fault){.kind = FAULT_ODD_LENGTH,
                               .master = request->master,
                               .request = &request->pdu,
-                              .detail = "it was refused, as its surplus is a request too"},
+                              .detail = "it was refused, as the extra bytes form a second request"},
                now);
     return EXCEPTION_ILLEGAL_VALUE;
 }

@@ -375,8 +375,9 @@ static void print_advice(const json_t *status, FILE *out)
     for (size_t i = 0; i < json_array_size(lines); i++)
         needs_consent |= member_flag(json_array_get(lines, i), "needs_consent");
     fprintf(out, "\n%sAdd these lines to the configuration, then reload:\n",
-            needs_consent ? "A setting behind \";\" is for you to decide: remove that to use it.\n"
-                          : "");
+            needs_consent
+                ? "A setting behind \";\" is for you to decide. Remove the \";\" to use it.\n"
+                : "");
     const char *section = "";
     for (size_t i = 0; i < json_array_size(lines); i++) {
         const json_t *line = json_array_get(lines, i);

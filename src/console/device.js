@@ -231,7 +231,8 @@ export async function devicePage({ status, units, mayWrite, signal }, id) {
         `Failed requests: ${device.failed_requests} of ${device.counters.requests}.` : "");
       setText(times, device ? timesText(device) : "");
       writer.noteControl(device?.control);
-      setText(control, `${controlText(device)}.${writer.bar ? " Others can only stop it." : ""}`);
+      const limit = writer.bar ? " Others can only stop the device." : "";
+      setText(control, `${controlText(device)}.${limit}`);
       control.classList.toggle("barred", writer.bar !== "");
       control.hidden = !device?.control;
       control.classList.toggle("bad", Boolean(device?.control?.on_owner_lost_pending));

@@ -24,7 +24,7 @@ function tiles({ devices, buses, masters, masters_omitted, request_rate }) {
       unwell ? `${unwell} with a problem` : rest, unwell ? "bad" : ""],
     ["Requests a second", request_rate.toFixed(1), `${connected} connected`],
     ["Highest bus load", percent(busiest?.load ?? 0), busiest?.name],
-    ["Cache hits", hitRate(buses.map((bus) => bus.counters)), "of the reads it covers"],
+    ["Cache hits", hitRate(buses.map((bus) => bus.counters)), "of the reads in cached ranges"],
   ].map(([label, figure, detail, tone = ""]) =>
     h("div", { class: `card tile ${tone}` }, h("span", { class: "label" }, label),
       h("span", { class: "value" }, figure), h("small", {}, detail)));

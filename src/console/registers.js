@@ -123,8 +123,9 @@ export function registersCard(writer, profile, signal) {
     pattern: ` *(-[0-9]+|${NUMBER})([, ]+(-[0-9]+|${NUMBER}))* *`,
   });
   const result = h("div", { class: "result", "aria-live": "polite" },
-    h("p", { class: "hint" }, "Addresses count from 0, in decimal or 0x hexadecimal. Automatic " +
-      "takes a manual's number, such as 30001, and reads any other as a holding register."));
+    h("p", { class: "hint" }, "Addresses count from 0, in decimal or 0x hexadecimal. With the " +
+      "table set to Automatic, you can also type a number from a device's manual, such as 30001. " +
+      "Any other number is then read as a holding register."));
   const meaning = h("p", { class: "banner meaning", role: "status", hidden: true });
   const place = () => placeOf(table.value, address.value);
 

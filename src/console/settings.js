@@ -49,7 +49,7 @@ export function adviceCard(context) {
   const trouble = complaints();
   const text = h("pre", { class: "lines" });
   const consent = h("p", { class: "hint" },
-    "A setting behind \u201C;\u201D is for you to decide: remove that to use it.");
+    "A setting behind \u201C;\u201D is for you to decide. Remove the \u201C;\u201D to use it.");
   const element = card("Advice", [copyButton(text), context.maySetUp
     && button("Apply", () => trouble.watch(() => apply(context, latest)), "primary")],
   h("p", {}, context.maySetUp ? "The gateway suggests these lines for its configuration."
@@ -95,12 +95,12 @@ export async function configurationPage({ signal, maySetUp }) {
     sections.replaceChildren(...sectionCards(defaults.checked ? lines : short_lines)));
   const way = maySetUp ? "open Set up" : "edit the file";
   const stale = h("p", { class: "banner bad" },
-    "The last reload failed, so the file differs from this. The log says why.");
+    "The last reload failed, so the file differs from the settings shown here. The log says why.");
   return {
     title: "Configuration",
     element: h("div", { class: "configuration" },
       heading("Configuration",
-        `What is in force, without secrets. To change it, ${way}.`,
+        `These settings are in force; secrets are left out. To change a setting, ${way}.`,
         h("label", {}, defaults, "Defaults too")),
       stale, sections),
     showStatus(status) {

@@ -33,9 +33,9 @@ export class Writer {
   noteControl(control) {
     const rank = this.unit.owner_rank ?? Infinity;
     if (control?.holder && rank > (control.holder_rank ?? 0)) {
-      this.bar = `${control.holder} has control, and others can only stop it`;
+      this.bar = `${control.holder} has control, and others can only stop the device`;
     } else if (control?.on_owner_lost_pending && rank === Infinity) {
-      this.bar = "on_owner_lost has not got through, and until then others can only stop it";
+      this.bar = "others can only stop the device until on_owner_lost has got through";
     } else {
       this.bar = "";
     }
@@ -108,7 +108,7 @@ export class Writer {
       const title = `${unitName(this.unit)}: switch the other outputs off?`;
       const agreed = await ask(title, "Switch the others off", h("p", {},
         "This output is written together with others that cannot be read back, and the gateway " +
-        "does not know how they stand. Going on switches all of the others off."));
+        "does not know which are on. Going on switches all of the others off."));
       if (!agreed) return false;
       await send(method, `${path}?others=off`, body);
     }

@@ -95,7 +95,7 @@ const char *channel_error(const struct channel *channel)
 const char *channel_explain(const struct channel *channel, ssize_t result)
 {
     return result == IO_END     ? "the device closed the connection"
-           : result == IO_AGAIN ? "it takes no more bytes"
+           : result == IO_AGAIN ? "the other side has stopped taking data"
                                 : channel_error(channel);
 }
 

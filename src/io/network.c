@@ -332,9 +332,9 @@ static void note_serial(struct port *port, uint32_t serial)
         (struct advice){.key = serial != given ? "logger" : NULL, .needs_consent = given != 0};
     snprintf(port->advice.value, sizeof port->advice.value, "%u", serial);
     snprintf(port->advice.reason, sizeof port->advice.reason, "%s",
-             given ? "the stick has this serial number, and not the configured one; only if it is "
-                     "the stick that you mean"
-                   : "the stick has this serial number, and refuses requests until that is known");
+             given ? "the stick has this serial number, and not the configured one; use this "
+                     "setting only if it is the stick that you mean"
+                   : "the stick has this serial number, and refuses requests that do not carry it");
     if (port->advice.key)
         port_log(port, given ? LOG_LEVEL_ERROR : LOG_LEVEL_INFO, "%s: set logger = %u: %s",
                  port->place, serial, port->advice.reason);

@@ -84,7 +84,8 @@ void uart_write(struct uart *uart)
     ssize_t written = write(uart->tty.fd, uart->frame, uart->length);
     if (written != (ssize_t)uart->length)
         fail(uart, "%s",
-             written < 0 && errno != EAGAIN ? strerror(errno) : "it takes no more bytes");
+             written < 0 && errno != EAGAIN ? strerror(errno)
+                                            : "its driver has stopped taking data to send");
     time_us now = clock_now();
     time_us kernel_us = uart->tty.in_rs485_mode ? uart->wire.turnaround_us : 0;
     uart->writes_slowly = now - began_at > SLOW_WRITE_US;

@@ -135,8 +135,9 @@ static void await_registration(const struct door *door, int fd, const struct pee
     struct reception *reception = door->reception;
     struct loop *loop = &reception->daemon->runtime.loop;
     if (reception->caller_count == CALLERS_MAX)
-        turn_away(CONTAINER_OF(reception->callers.next, struct caller, in_reception),
-                  "it sent no registration, and others are waiting");
+        turn_away(
+            CONTAINER_OF(reception->callers.next, struct caller, in_reception),
+            "it sent no registration, and too many other connections are waiting to register");
     struct caller *caller = malloc(sizeof *caller);
     if (caller)
         *caller = (struct caller){.reception = reception, .socket = door->socket, .peer = *peer};
@@ -159,7 +160,9 @@ static void on_accepted(void *owner, int fd, const union address *from)
     struct peer peer = address_peer(from);
     struct port *port = find_port(door->reception, door->socket, &peer, &(struct mark){0});
     if (!port) {
-        log_refusal(door->reception, door->socket, &peer, "its address is not in from");
+        log_refusal(door->reception, door->socket, &peer,
+                    "its address is not in from; if it is your device, add the address to that key "
+                    "of its bus");
         close(fd);
     } else if (port->settings->dial_in.registration.length == 0) {
         dial_in_offer(port, fd, peer.name);

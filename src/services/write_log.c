@@ -65,7 +65,8 @@ static void add_outcome(char *text, const struct answer *answer)
         append_format(text, TEXT_SIZE, "refused: %s", answer->refusal);
     else if (answer->cancelled || answer->read_failed)
         append_format(text, TEXT_SIZE, "not sent: %s",
-                      answer->cancelled ? "it was called off" : "its word could not be read");
+                      answer->cancelled ? "it was called off"
+                                        : "the register that holds this bit could not be read");
     else if (answer->outcome == OUTCOME_BROADCAST && answer->was_sent)
         append_format(text, TEXT_SIZE, "broadcast");
     else if (!pdu_is_exception(answer->reply))

@@ -52,7 +52,8 @@ static void on_silence(struct timer *timer)
         time_silence(serial, clock_now());
         return;
     }
-    log_debug("%s: silent; reopening, in case the adapter has stalled", serial->port->label);
+    log_debug("%s: no request is arriving; reopening the port, in case the adapter has stalled",
+              serial->port->label);
     serial->reopens++;
     port_reopen(serial->port);
 }

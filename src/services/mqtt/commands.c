@@ -127,7 +127,7 @@ static const char *take_parameters(struct write *write, const struct profile *pr
     if (!*write->payload)
         return knows_retained || write_order_is_stop(&write->order, profile)
                    ? NULL
-                   : "with a broker that lacks MQTT 5, send {} and not an empty payload";
+                   : "this broker lacks MQTT 5, so send {} and not an empty payload";
     json_t *body = json_loads(write->payload, JSON_REJECT_DUPLICATES, NULL);
     const char *error = json_is_object(body)
                             ? arguments_from_json(&write->order, &write->texts, body)

@@ -57,7 +57,7 @@ static void check_load(struct search *search, struct bus_figures *bus)
         search_add(search, WARNING, "bus", "bus %s is full; %s", bus->name, remedy);
     } else if (search_is_recent(search, bus->stats.quality.crowded_at)) {
         search_add(search, WARNING, "bus",
-                   "bus %s was too busy to start a request within max_wait; raise that, or %s",
+                   "bus %s was too busy to start a request within max_wait; raise max_wait, or %s",
                    bus->name, remedy);
     }
     mark_starved(search, bus);
@@ -71,9 +71,10 @@ static const char *cause_in_words(const struct device_figures *device)
     bool is_learnt = device->stats.timeout_reason != TIMEOUT_CONFIGURED;
     switch (device->stats.record.cause) {
     case FAULT_TIMEOUT:
-        return is_learnt ? "no reply came; check the wiring, and that it has those addresses"
-                         : "no reply came; check the wiring, the timeout, and that it has those "
-                           "addresses";
+        return is_learnt ? "no reply came; check the wiring, and that the device has the registers "
+                           "that are asked for"
+                         : "no reply came; check the wiring, the timeout, and that the device has "
+                           "the registers that are asked for";
     case FAULT_DAMAGED:
     case FAULT_ALWAYS_DAMAGED:
         return "its replies are damaged; check that no two devices share the address, then format "
@@ -84,16 +85,17 @@ static const char *cause_in_words(const struct device_figures *device)
     case FAULT_DOUBT:
         return is_learnt
                    ? "it left a request unanswered, and its next replies could not be told from a "
-                     "late one; check the wiring, and that it has those addresses"
+                     "late one; check the wiring, and that the device has the registers that are "
+                     "asked for"
                    : "its replies cannot be told from late ones; check the wiring and the timeout";
     case FAULT_FAR_SILENCE:
-        return "the gateway in front of it cannot reach it";
+        return "it is behind another gateway, which cannot reach it";
     case FAULT_BUSY:
         return "the line was busy for longer than max_wait";
     case FAULT_PORT_DOWN:
         return "its port was down";
     default:
-        return "its replies do not fit; see the advice or the log";
+        return "its replies do not match the requests; see the advice or the log";
     }
 }
 
@@ -106,7 +108,7 @@ static void report_offline(struct search *search, const struct device_figures *d
         search_add(search, ERROR, "offline", "is offline: %s", change);
     else if (device->bus->listens)
         search_add(search, ERROR, "offline",
-                   "is no longer heard; either it or its master has stopped");
+                   "is no longer heard; either the device or the master that polls it has stopped");
     else if (record->cause == FAULT_FAR_SILENCE)
         search_add(search, ERROR, "offline", "is offline: %s", cause_in_words(device));
     else if (device->stats.counters.replies > 0)

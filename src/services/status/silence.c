@@ -69,7 +69,7 @@ static const char *what_to_check(const struct device_figures *device, bool is_wh
         return has_answered(device) ? "check the cable and the power that they share"
                                     : "check their addresses, and the cable that leads to them";
     if (bus->listens)
-        return "check its master, and the cable to the gateway";
+        return "check the master that polls this line, and the cable to the gateway";
     if (has_answered(device))
         return bus->baud ? "check the cable at the gateway's end, and the devices' power"
                          : "check the network, and the cable and the power at its other end";
@@ -195,7 +195,8 @@ static void report_nothing_heard(struct search *search, struct bus_figures *bus)
     search_about_unit(search, NONE);
     search_mark_bus(bus, "silent");
     search_add(search, WARNING, "bus",
-               "bus %s has heard no reply yet; check its master, the wiring, baud and format",
+               "bus %s has heard no reply yet; check the master that polls this line, the wiring, "
+               "baud and format",
                bus->name);
 }
 
