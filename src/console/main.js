@@ -65,7 +65,9 @@ function pageAt(context) {
 async function route() {
   if (!gateway) return;
   leavePage();
-  const context = { ...gateway, signal: pageLife.signal, goOn };
+  const { signal } = pageLife;
+  /** @type {PageContext} */
+  const context = { ...gateway, signal, goOn: (hash) => signal.aborted || goOn(hash) };
   const [title, make] = pageAt(context);
   byId("page").replaceChildren(); // The last unit's buttons must not pass for this one's.
   try {

@@ -211,7 +211,8 @@ interface PageContext {
   mayWrite: boolean;
   maySetUp: boolean;
   signal: AbortSignal;
-  /** Learns what a saved change has made of the gateway, and then shows the page of that hash. */
+  /** Learns what a saved change has made of the gateway, and then shows the page of that hash. It
+   * does nothing if the user has left this page meanwhile. */
   goOn(hash: string): void;
 }
 

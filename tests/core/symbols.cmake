@@ -8,6 +8,7 @@ set(allowed
     "str(chr|cmp|cpy|cspn|len|ncmp|nlen|spn)"
     "strn?casecmp|(__isoc23_)?strto(d|f|ull)|__errno_location" # values given as text
     "v?snprintf"
+    "bsearch|copysign" # An optimised build has these inline.
     "__assert_fail"
     "__(mem[a-z]+|str[a-z]+|v?snprintf)_chk" # _FORTIFY_SOURCE
     "__stack_chk_.*|_GLOBAL_OFFSET_TABLE_|__aeabi_.*|__u?(div|mod|divmod|mul)[sdt]i[34]")

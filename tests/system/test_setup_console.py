@@ -107,6 +107,7 @@ def test_text_errors_cautions_undo_files_and_advice(tmp_path, sim, start, browse
     sign_in(browser, site)
     browser.click(".advice .primary", "Apply")
     save(browser, "echo = yes")
+    browser.until(lambda: browser.all(".advice[hidden]"))
     browser.click("#nav a", "Set up")
     browser.click(".setup a", "Edit as text")
     advised = site.file.read_text()
