@@ -10,7 +10,7 @@
 #include <string.h>
 #include <unistd.h>
 
-static const char *default_path(void)
+const char *default_path(void)
 {
     const char *path = getenv("MBGATE_CONFIG");
     return path && path[0] ? path : DEFAULT_CONFIGURATION;

@@ -26,7 +26,9 @@ int command_write(int argc, char **argv);
 
 #define DEFAULT_CONFIGURATION "/etc/mbgate/mbgate.ini"
 
-/* The file for a command without -c: $MBGATE_CONFIG, or the default. NULL if it does not exist. */
+/* The file for a command without -c: $MBGATE_CONFIG, or the default. The second gives NULL if that
+ * does not exist. */
+const char *default_path(void);
 const char *default_configuration(void);
 
 /* The complaint for that case. `other_way` ends the sentence. Returns STATUS_USAGE. */

@@ -86,7 +86,10 @@ static bool adopt(const struct job *job, const char *path, struct file_rights ri
     struct stat status;
     if (!job->is_for_other)
         return true;
-    if (lstat(path, &status) != 0 || !S_ISREG(status.st_mode) || status.st_uid != 0) {
+    bool is_plain = lstat(path, &status) == 0 && S_ISREG(status.st_mode);
+    bool is_as_made = is_plain && status.st_uid == rights.owner && status.st_gid == rights.group &&
+                      (status.st_mode & ~(mode_t)S_IFMT) == rights.mode;
+    if (!is_as_made && !(is_plain && status.st_uid == 0)) {
         fprintf(stderr, "mbgate setup: %s is not a plain file of root's; remove it\n", path);
         return false;
     }
@@ -94,12 +97,13 @@ static bool adopt(const struct job *job, const char *path, struct file_rights ri
            cannot("share", path);
 }
 
-/* The gateway's user can read a secret, but cannot change it. */
+/* The gateway's user can read a secret, but not its group, which operators join for `status`. */
 static bool provide(struct job *job, const char *key, const char *name, const char *text)
 {
     const char *path = source_path(&job->editor.source, name);
-    struct file_rights rights = {(uid_t)-1, job->is_for_other ? job->group : (gid_t)-1,
-                                 S_IRUSR | S_IWUSR | (job->is_for_other ? S_IRGRP : 0)};
+    struct file_rights rights = job->is_for_other
+                                    ? (struct file_rights){job->user, 0, S_IRUSR}
+                                    : (struct file_rights){(uid_t)-1, (gid_t)-1, S_IRUSR | S_IWUSR};
     return (file_create(AT_FDCWD, path, text, strlen(text), rights) ||
             (errno == EEXIST ? adopt(job, path, rights) : cannot("make", path))) &&
            set(job, key, name);
@@ -298,7 +302,7 @@ static int run(struct job *job)
                                             {"help", no_argument, NULL, 'h'},
                                             {0}};
     const char *user = NULL;
-    job->file = default_configuration() ? default_configuration() : DEFAULT_CONFIGURATION;
+    job->file = default_path();
     for (int option; (option = command_line_next(&job->line, "+:c:h", options)) != -1;) {
         if (option == 'h' || option == '?')
             return end_at_option(option, help);

@@ -88,7 +88,7 @@ def test_another_user_gets_the_file_but_not_the_secrets(tmp_path):
     assert os.readlink(file) == "editable/mbgate.ini" and "[http]" in file.read_text()
     assert file.stat().st_uid == (tmp_path / "editable").stat().st_uid == user.pw_uid
     secret = (tmp_path / "setup-token").stat()
-    assert (secret.st_uid, secret.st_gid, stat.S_IMODE(secret.st_mode)) == (0, user.pw_gid, 0o640)
+    assert (secret.st_uid, secret.st_gid, stat.S_IMODE(secret.st_mode)) == (user.pw_uid, 0, 0o400)
 
 
 def test_each_token_on_each_route(site):

@@ -109,7 +109,7 @@ def test_secrets_from_an_earlier_run_become_readable_but_planted_ones_are_refuse
     os.chown(token, 0, 0)
     token.chmod(0o600)
     assert "earlier" in mbgate(*command).stdout
-    assert (token.stat().st_gid, stat.S_IMODE(token.stat().st_mode)) == (user.pw_gid, 0o640)
+    assert (token.stat().st_uid, stat.S_IMODE(token.stat().st_mode)) == (user.pw_uid, 0o400)
 
 
 @as_root
