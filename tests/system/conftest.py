@@ -1,4 +1,5 @@
 import pytest
+from browser import Browser
 from certificates import Certificates
 from gateway import Gateway, mbgate
 from simulator import Simulator
@@ -38,3 +39,17 @@ def certificates(tmp_path_factory):
     if "without TLS" in mbgate("--version").stdout:
         pytest.skip("built without TLS")
     return Certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    browser = Browser(tmp_path_factory.mktemp("chromium"))
+    yield browser
+    browser.driver.quit()
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    chromium.driver.get("about:blank")
+    assert chromium.complaints() == []

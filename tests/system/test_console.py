@@ -5,26 +5,11 @@ import time
 from datetime import datetime
 
 import pytest
-from browser import Browser
 from gateway import read_pdu, wait_for
 from plant import A1000, CFW09, PLAIN, REMOTE_IO, SOLAR, TOKEN, WECC300, Plant
 from selenium.webdriver.common.keys import Keys
 
 AGREE = "dialog .primary"
-
-
-@pytest.fixture(scope="module")
-def chromium(tmp_path_factory):
-    browser = Browser(tmp_path_factory.mktemp("chromium"))
-    yield browser
-    browser.driver.quit()
-
-
-@pytest.fixture
-def browser(chromium):
-    yield chromium
-    chromium.driver.get("about:blank")
-    assert chromium.complaints() == []
 
 
 def visit(browser, unit):

@@ -1,7 +1,5 @@
 """Setting up in Chromium, from an empty file to live values."""
 
-import pytest
-from browser import Browser
 from gateway import wait_for
 from selenium.webdriver.support.select import Select
 from setting_up import LISTENER, Site, serial_bus
@@ -9,20 +7,6 @@ from simulator import plain_value
 from test_import_sunspec import END, INVERTER, common, words
 
 AGREE = "dialog .primary"
-
-
-@pytest.fixture(scope="module")
-def chromium(tmp_path_factory):
-    browser = Browser(tmp_path_factory.mktemp("chromium"))
-    yield browser
-    browser.driver.quit()
-
-
-@pytest.fixture
-def browser(chromium):
-    yield chromium
-    chromium.driver.get("about:blank")
-    assert chromium.complaints() == []
 
 
 def sign_in(browser, site, page=""):
