@@ -32,11 +32,17 @@ static const char *normal_key(struct arena *arena, const char *key)
     return normal;
 }
 
+/* Its items are not NULL, since loops add the count to them, and C forbids NULL + 0. */
+static struct array empty_list(struct arena *arena)
+{
+    return (struct array){.items = arena_alloc(arena, 1, 1)};
+}
+
 static void open_section(struct reader *reader, const char *kind, const char *name)
 {
     struct section *section = array_add(reader->source->arena, &reader->sections, sizeof *section);
-    *section = (struct section){reader->source, reader->line, kind, name, NULL, 0};
-    reader->entries = (struct array){0};
+    reader->entries = empty_list(reader->source->arena);
+    *section = (struct section){reader->source, reader->line, kind, name, reader->entries.items, 0};
 }
 
 static void read_header(struct reader *reader, char *line)
@@ -105,7 +111,7 @@ static int add_entry(void *context, const char *inih_section, const char *key, c
 
 struct document document_parse(struct source *source, const void *bytes, size_t length)
 {
-    struct reader reader = {.source = source};
+    struct reader reader = {.source = source, .sections = empty_list(source->arena)};
     if (length > SOURCE_BYTES_MAX) {
         source_error(source, 0, "it is larger than 1 MiB");
     } else {
@@ -152,7 +158,7 @@ void document_join(struct document *document,
                 *(struct entry *)array_add(first->source->arena, &entries, sizeof(struct entry)) =
                     section->entries[k];
         }
-        first->entries = entries.items;
+        first->entries = entries.count > 0 ? entries.items : first->entries;
         first->entry_count = entries.count;
         document->section_count = kept;
     }

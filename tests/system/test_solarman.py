@@ -48,8 +48,8 @@ def test_only_the_reply_to_our_request_counts_and_heartbeats_get_receipts(start)
         assert request == v5(0x4510, sequence, bytes([2]) + bytes(14) + rtu(read_pdu(5)))
 
         stick.sendall(b"AT+YZCMPVER=MW3\r\n\xa5" + rtu(data_pdu(1)) + v5(0x4710, 0x0708, b"\0", 8))
-        reply = v5(0x1710, 0x0709, bytes([0, 1]) + bytes(8), 8)
-        assert receive(stick.fileno(), 23)[:13] == reply[:13]
+        receipt = v5(0x1710, 0x0709, bytes([0, 1]) + bytes(8), 8)
+        assert receive(stick.fileno(), 23)[:13] == receipt[:13]
         stick.sendall(reply(sequence + 7, data_pdu(2)) + reply(sequence, data_pdu(3), serial=9))
         for byte in reply(0x3300 + sequence, data_pdu(4)):
             stick.sendall(bytes([byte]))

@@ -83,8 +83,8 @@ static void check_order(struct world *world, struct question *question)
     bool may_overlap = port_config(world->plan, port)->in_flight > 1 ||
                        port_config(plan_since(world, question->arrived_at), port)->in_flight > 1;
     bool follows_write = write && write->id > question->id && write->succeeded;
-    require(world, may_overlap && !question->is_write && !follows_write,
-            question, "its master's later request was answered first");
+    require(world, may_overlap && !question->is_write && !follows_write, question,
+            "its master's later request was answered first");
 }
 
 static bool is_gateways(uint8_t code)

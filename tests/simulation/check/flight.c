@@ -7,7 +7,8 @@ static void forget_old(const struct world *world, struct port *port)
     size_t kept = 0;
     for (size_t i = 0; i < port->flying_count; i++) {
         struct flying frame = port->flying[i];
-        if (world->now < frame.until && frame.sent_at > time_max(port->up_since, world->reloaded_at))
+        if (world->now < frame.until &&
+            frame.sent_at > time_max(port->up_since, world->reloaded_at))
             port->flying[kept++] = frame;
     }
     port->flying_count = kept;
@@ -49,7 +50,8 @@ void check_landing(struct world *world, struct port *port, const struct burst *r
     for (size_t i = 0; i < port->flying_count; i++) {
         struct flying *frame = &port->flying[i];
         /* A reply to any frame with a borrowed ID may pass for this one's. */
-        if (frame->tag == reply->tag || (frame->slave == reply->sender && !slave_keeps_ids(frame->slave))) {
+        if (frame->tag == reply->tag ||
+            (frame->slave == reply->sender && !slave_keeps_ids(frame->slave))) {
             frame->until = LONG_AGO;
             if (has_passed_one)
                 count(world, EVENT_OUT_OF_ORDER);

@@ -44,7 +44,8 @@ static void draw_habits(struct world *world, struct port *port)
         port->wire.medium == MEDIUM_SERIAL && !port->has_habits && chance(random, 50);
     port->relabels = port->has_habits && port->wire.framing == FRAMING_MBAP && chance(random, 35);
     port->ignores_lengths = port->has_habits && port->kind == PORT_TCP && chance(random, 50);
-    port->takes_several = port->wire.framing == FRAMING_MBAP && !port->relabels && chance(random, 50);
+    port->takes_several =
+        port->wire.framing == FRAMING_MBAP && !port->relabels && chance(random, 50);
     if (port->takes_several) /* The wire's delays add up, which a network's do not. */
         port->latency_us = time_min(port->latency_us, 1 * MILLISECONDS);
 }
