@@ -90,6 +90,13 @@ def test_home_assistant_gets_classes_and_few_main_values(device):
     assert "0.000" not in inverter.read("meter_energy_export")[0]
 
 
+def test_scan_prints_the_command_that_makes_the_profile(device):
+    inverter = device(common() + INVERTER + END, base=50000)
+    printed = inverter.run("scan", "--format", "8N1", "--slaves", 1).stdout
+    command = next(line for line in printed.splitlines() if "mbgate import" in line).split()
+    assert command[-2:] == [">", "unit-1.ini"] and "[point " in mbgate(*command[2:-2]).stdout
+
+
 def test_only_settings_become_writable(device):
     inverter = device(common() + INVERTER + CONTROLS + END)
     inverter.learn("--writable")

@@ -71,6 +71,12 @@ def fussy_device(address, speed, replies):
         os.close(theirs)
 
 
+def test_a_lost_reply_while_identifying_draws_no_probe(bus):
+    bus.device(1, registers="0-9").fault(1, "lose-reply", after=1, next=1)
+    assert list(scan("--device", bus.path, *SETTING, "--slaves", "1")) == [1]
+    assert {frame.data[1] for frame in bus.frames("request")} == {3, 43}
+
+
 def test_finds_each_model_with_reads_only(bus):
     models = ["plain", "weg-wecc300", "yaskawa-a1000", "remote-io-6x6", "solar-mailbox"]
     for address, model in zip((1, 3, 4, 6, 8), models):

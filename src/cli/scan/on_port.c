@@ -49,6 +49,7 @@ static void follow_up(struct scanner *scanner, struct span probe)
                           "address %u draws damaged or foreign replies; look for two devices "
                           "with this address, a wrong format, or bad wiring",
                           address);
+    scanner_stop_probing(scanner); /* Each of these replies shows what it is. */
     scan_identify(scan, ask_device, scanner);
 }
 

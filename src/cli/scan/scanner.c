@@ -84,9 +84,9 @@ void scanner_destroy(struct scanner *scanner)
 }
 
 /* The options become a configuration, so they are checked as a file would be. */
-static struct settings *make_settings(const struct scan *scan, struct line_setting setting,
-                                      time_us timeout_us, unsigned retries)
+static struct settings *make_settings(const struct scanner *scanner, struct line_setting setting)
 {
+    const struct scan *scan = scanner->scan;
     static const struct spelling flags[] = {{"units", NULL, "--slaves "}, {0}};
     char *text = NULL;
     size_t length = 0;
@@ -96,7 +96,10 @@ static struct settings *make_settings(const struct scan *scan, struct line_setti
     summary_sections(scan, setting, &scan->wanted, out);
     if (!scan->device) /* A probe would be one more request for a device that may be slow. */
         fputs("resync = off\nlate_window = 60s\n", out);
-    fprintf(out, "timeout = %s\nretries = %u\n", phrase_duration(timeout_us).text, retries);
+    else if (scanner->sends_no_probe)
+        fputs("resync = off\n", out);
+    fprintf(out, "timeout = %s\nretries = %u\n", phrase_duration(scanner->timeout_us).text,
+            scanner->retries);
     fclose(out);
     struct settings *settings = settings_parse_flags("mbgate scan", text, flags, stderr);
     free(text);
@@ -128,10 +131,10 @@ bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us 
     runtime_reset(&scanner->solo.runtime);
     scanner->heard = scanner->garbled = (struct unit_set){0};
     scanner->slowest_us = 0;
-    scanner->was_closed = false;
+    scanner->was_closed = scanner->sends_no_probe = false;
     scanner->timeout_us = timeout_us;
     scanner->retries = retries;
-    struct settings *settings = make_settings(scanner->scan, setting, timeout_us, retries);
+    struct settings *settings = make_settings(scanner, setting);
     if (!settings) {
         scanner->status = STATUS_USAGE;
         return false;
@@ -143,15 +146,27 @@ bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us 
     return scanner_is_running(scanner);
 }
 
-void scanner_set_timeout(struct scanner *scanner, time_us timeout_us)
+static void reconfigure(struct scanner *scanner)
 {
-    if (timeout_us == scanner->timeout_us || !scanner_is_running(scanner))
+    if (!scanner_is_running(scanner))
         return;
-    struct scan *scan = scanner->scan;
-    struct settings *settings = make_settings(scan, scan->setting, timeout_us, scanner->retries);
-    scanner->timeout_us = timeout_us;
+    struct settings *settings = make_settings(scanner, scanner->scan->setting);
     if (!settings || !solo_reconfigure(&scanner->solo, settings))
         scanner->status = STATUS_FAILED;
+}
+
+void scanner_set_timeout(struct scanner *scanner, time_us timeout_us)
+{
+    if (timeout_us == scanner->timeout_us)
+        return;
+    scanner->timeout_us = timeout_us;
+    reconfigure(scanner);
+}
+
+void scanner_stop_probing(struct scanner *scanner)
+{
+    scanner->sends_no_probe = true;
+    reconfigure(scanner);
 }
 
 bool scanner_ask(struct scanner *scanner, unsigned address, const struct pdu *request,

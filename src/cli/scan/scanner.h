@@ -17,6 +17,7 @@ struct scanner {
     char remarks[REASON_SIZE]; /* what the driver did not take */
 
     /* Since the port was last opened: */
+    bool sends_no_probe;
     bool was_closed;         /* by the device, during a request */
     struct unit_set heard;   /* addresses from which a reply came, however late */
     struct unit_set garbled; /* those whose reply may have been damaged or drowned */
@@ -36,6 +37,10 @@ bool scanner_open(struct scanner *scanner, struct line_setting setting, time_us 
 
 /* Changes the timeout, and keeps the port open. */
 void scanner_set_timeout(struct scanner *scanner, time_us timeout_us);
+
+/* Until the port is next opened, no probe is sent, since that may be something other than a read.
+ * A late reply can then pass for another. */
+void scanner_stop_probing(struct scanner *scanner);
 
 /* True if the device at `address` gave a reply or an exception to this very request. */
 bool scanner_ask(struct scanner *scanner, unsigned address, const struct pdu *request,
